@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from bridge import paths
-from bridge.errors import DAEMON_UNREACHABLE, BridgeError
+from bridge.files import paths
+from bridge.wire.errors import DAEMON_UNREACHABLE, BridgeError
 
 __all__ = ["BridgeError", "Client", "Json"]
 

@@ -9,7 +9,7 @@ from benchmarks.table import Row, within
 from benchmarks.timing import side_by_side
 from bridge.store import Credential, Store
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.rigs.site import RP_ID
 
 

@@ -6,9 +6,9 @@ import click
 
 from bridge.cli.options import json_option, with_backend
 from bridge.cli.output import print_json, say, tell
-from bridge.coredump import forbid_core_dumps
+from bridge.daemon.coredump import forbid_core_dumps
+from bridge.files.textfile import read_text
 from bridge.sdk import Client
-from bridge.textfile import read_text
 
 _FORMATS = click.Choice(["packed", "fido-u2f", "tpm", "android-key"])
 _ANCHORS = "test-p256 (default), test-p384, test-ed25519, test-rsa, or none for self-attestation"

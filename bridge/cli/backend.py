@@ -32,8 +32,8 @@ def connect(
 
 
 def open_bridge(state_dir: Path | None, config: Path | None, specs: Sequence[str] = ()) -> Bridge:
-    from bridge.coredump import forbid_core_dumps
-    from bridge.service.config_file import load_config
+    from bridge.daemon.coredump import forbid_core_dumps
+    from bridge.service.config.config_file import load_config
     from bridge.service.context import Bridge
 
     forbid_core_dumps()

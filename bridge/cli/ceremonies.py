@@ -9,9 +9,9 @@ import click
 from bridge.cli.devices import label
 from bridge.cli.options import Command, device_option, json_option, with_backend, with_terminal
 from bridge.cli.output import print_json, tell
-from bridge.errors import INVALID_REQUEST
+from bridge.files.textfile import read_json
 from bridge.sdk import Client, Json
-from bridge.textfile import read_json
+from bridge.wire.errors import INVALID_REQUEST
 
 if TYPE_CHECKING:
     from bridge.cli.terminal import Terminal

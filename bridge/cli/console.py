@@ -14,7 +14,7 @@ import click
 from bridge.cli.backend import connect
 from bridge.cli.options import config_option, devices_option, socket_option, state_dir_option
 from bridge.cli.output import tell
-from bridge.coredump import forbid_core_dumps
+from bridge.daemon.coredump import forbid_core_dumps
 from bridge.sdk import Client
 
 

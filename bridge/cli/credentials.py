@@ -9,13 +9,13 @@ from urllib.parse import quote
 
 import click
 
-from bridge.atomicfile import write_atomically
 from bridge.cli import tty
 from bridge.cli.options import TAKES_ID, Command, json_option, with_backend, yes_option
 from bridge.cli.output import print_fields, print_json, print_table, say, tell
 from bridge.cli.paging import paging_options, read_pages, short_time, tell_if_more
+from bridge.files.atomicfile import write_atomically
+from bridge.files.textfile import read_json
 from bridge.sdk import Client, Json
-from bridge.textfile import read_json
 
 _MAX_EXPORT_BYTES = 1 << 30
 
@@ -152,12 +152,12 @@ def export(backend: Client, file: str, as_json: bool) -> None:
 @with_backend
 def import_(backend: Client, file: str, as_json: bool) -> None:
     """Merge an export into the registry. Nothing is overwritten, and running it again is harmless."""
-    from bridge import wire
     from bridge.store import transfer
+    from bridge.wire import codec
 
-    total = wire.to_json(transfer.ImportReport())
+    total = codec.to_json(transfer.ImportReport())
     for part in transfer.split(transfer.read(read_json(file, _MAX_EXPORT_BYTES))):
-        for name, value in backend.request("POST", "/fido2/registry/import", wire.to_json(part)).items():
+        for name, value in backend.request("POST", "/fido2/registry/import", codec.to_json(part)).items():
             total[name] += value
     if as_json:
         print_json(total)

@@ -61,7 +61,7 @@ def demo(terminal: Terminal, hardware: bool, device: str | None, as_json: bool) 
 def _private_daemon(spec: str | None) -> Iterator[Client]:
     """Apart from the user's own daemon, configuration and store."""
     from bridge.daemon.server import serve_in_background
-    from bridge.service.config import Config, TransportsConfig
+    from bridge.service.config.settings import Config, TransportsConfig
     from bridge.service.context import Bridge
 
     with tempfile.TemporaryDirectory(prefix="fido-bridge-") as name:

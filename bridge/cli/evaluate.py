@@ -11,9 +11,9 @@ from bridge.cli.options import json_option, with_backend
 from bridge.cli.output import print_json, print_table, say
 from bridge.cli.trust import read_certificates
 from bridge.cli.verdict import print_verdict
-from bridge.errors import INVALID_REQUEST
+from bridge.files.textfile import read_json
 from bridge.sdk import Client, Json
-from bridge.textfile import read_json
+from bridge.wire.errors import INVALID_REQUEST
 
 _MODES = click.Choice(["inline", "stored"])
 _COMPARED = {

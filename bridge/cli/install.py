@@ -9,9 +9,9 @@ import click
 
 from bridge.cli.options import json_option
 from bridge.cli.output import print_json, say, tell
-from bridge.errors import BridgeError
 from bridge.install import plan
 from bridge.install.steps import take
+from bridge.wire.errors import BridgeError
 
 
 @click.command()

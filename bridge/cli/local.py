@@ -7,12 +7,12 @@ import queue
 import threading
 from collections.abc import Generator
 
-from bridge import wire
-from bridge.errors import BridgeError
 from bridge.sdk import Client, Json
 from bridge.service.catalog import PREFIX
 from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 
 _WIND_DOWN_SECONDS = 2
 
@@ -25,7 +25,7 @@ class LocalClient(Client):
         self.bridge = bridge
 
     def _request(self, method: str, target: str, body: Json | None) -> Json:
-        reply: Json = wire.to_json(self._dispatch(method, target).perform(_encode(body)))
+        reply: Json = codec.to_json(self._dispatch(method, target).perform(_encode(body)))
         return reply
 
     def _stream(self, method: str, target: str, body: Json | None, timeout: float) -> Generator[Json]:
@@ -35,7 +35,7 @@ class LocalClient(Client):
         worker.start()
         try:
             while True:
-                event = wire.to_json(events.get(timeout=timeout))
+                event = codec.to_json(events.get(timeout=timeout))
                 if event["event"] == "error":
                     raise BridgeError.from_json(event["error"], event["status"])
                 yield event

@@ -65,7 +65,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         from bridge.cli.output import print_error
-        from bridge.errors import BridgeError
+        from bridge.wire.errors import BridgeError
 
         try:
             return super().invoke(ctx)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import click
 
-from bridge.errors import BridgeError
-from bridge.plaintext import printable
+from bridge.wire.errors import BridgeError
+from bridge.wire.plaintext import printable
 
 
 def print_json(value: object) -> None:

@@ -23,7 +23,7 @@ def serve(
     SIGHUP reloads the configuration. SIGTERM cancels what is running and exits.
     """
     from bridge.daemon.process import run
-    from bridge.service.config_file import load_config
+    from bridge.service.config.config_file import load_config
 
     specs = (*devices, "virtual") if virtual else devices
     run(lambda: load_config(config, socket=socket, state_dir=state_dir, devices=specs))

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from bridge.cli import tty
 from bridge.cli.output import tell
-from bridge.coredump import forbid_core_dumps
+from bridge.daemon.coredump import forbid_core_dumps
+from bridge.files.textfile import read_text
 from bridge.sdk import Client, Json
-from bridge.textfile import read_text
 
 
 class Terminal:

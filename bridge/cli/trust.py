@@ -9,8 +9,8 @@ import click
 
 from bridge.cli.options import json_option, with_backend
 from bridge.cli.output import print_fields, print_json, print_table, say
+from bridge.files.textfile import read_bytes, read_text
 from bridge.sdk import Client, Json
-from bridge.textfile import read_bytes, read_text
 from bridge.verify import base64url
 
 

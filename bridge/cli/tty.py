@@ -8,8 +8,8 @@ import termios
 import threading
 from contextlib import ExitStack
 
-from bridge.coredump import forbid_core_dumps
-from bridge.plaintext import printable
+from bridge.daemon.coredump import forbid_core_dumps
+from bridge.wire.plaintext import printable
 
 PATIENCE_SECONDS = 300.0
 _LONGEST_LINE = 4096

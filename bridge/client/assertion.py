@@ -22,9 +22,9 @@ from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED
 from bridge.client.request import AssertionRequest, rank
 from bridge.client.session import Session
 from bridge.client.tokens import Permission
-from bridge.errors import INVALID_REQUEST
 from bridge.verify.authenticator_data import AuthenticatorData
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST
 from transports.device import DeviceInfo
 
 _OVERHEAD = 96  # A getAssertion without its RP ID, allow list and extensions.

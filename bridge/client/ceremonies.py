@@ -39,10 +39,10 @@ from bridge.client.results import (
 )
 from bridge.client.scope import Scope, check_scope
 from bridge.client.session import Session
-from bridge.errors import INVALID_REQUEST
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import Expected, RawExpected
-from bridge.wire import to_json
+from bridge.wire.codec import to_json
+from bridge.wire.errors import INVALID_REQUEST
 from transports.deadline import Deadline
 from transports.errors import TransportError
 

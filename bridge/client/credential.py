@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import field
 
 from bridge.client.options import PrfValues
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 Attachment = Literal["platform", "cross-platform"]
 

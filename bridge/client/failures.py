@@ -8,8 +8,8 @@ from fido2.ctap import CtapError
 from fido2.ctap1 import ApduError
 
 from bridge.client import reasons
-from bridge.errors import BridgeError, Reason
 from bridge.verify.rejection import Rejected
+from bridge.wire.errors import BridgeError, Reason
 from transports.device import DeviceInfo, Problem
 from transports.errors import (
     CardReset,

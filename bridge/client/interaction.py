@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from bridge.client.reasons import ACCOUNT_REQUIRED, PIN_REQUIRED
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 from transports.deadline import Deadline
 from transports.device import DeviceInfo, Exchange
 

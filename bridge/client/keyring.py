@@ -11,7 +11,7 @@ from typing import Self, TypeVar
 from bridge.client.failures import explain
 from bridge.client.key import Key
 from bridge.client.reasons import CANCELLED, DEVICE_BUSY, DEVICE_NOT_FOUND, NO_DEVICE
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.device import Device, DeviceInfo
 from transports.errors import TransportError

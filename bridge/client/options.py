@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 PUBLIC_KEY = "public-key"
 Requirement = Literal["required", "preferred", "discouraged"]

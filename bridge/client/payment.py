@@ -8,9 +8,9 @@ from bridge.client.extensions.plain import THIRD_PARTY_PAYMENT
 from bridge.client.options import RequestOptions
 from bridge.client.reasons import PAYMENT_NOT_ENABLED, UNSUPPORTED_OPTIONS
 from bridge.client.scope import Scope
-from bridge.errors import INVALID_REQUEST
 from bridge.verify.authenticator_data import AuthenticatorData
-from bridge.wire import to_json
+from bridge.wire.codec import to_json
+from bridge.wire.errors import INVALID_REQUEST
 
 
 def transaction(options: RequestOptions, scope: Scope) -> dict[str, Any] | None:

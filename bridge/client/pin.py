@@ -17,7 +17,7 @@ from bridge.client.interaction import PinOutcome, PinPrompt
 from bridge.client.reasons import PIN_LAST_ATTEMPTS, PIN_MALFORMED
 from bridge.client.selection import choose
 from bridge.client.session import Session
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.errors import DeviceGone
 

@@ -17,7 +17,7 @@ from bridge.client.interaction import Busy, Interaction, Skipped, Waiting
 from bridge.client.key import Key
 from bridge.client.keyring import KeyRing
 from bridge.client.session import Session
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.errors import Cancelled, CardReset, TimedOut
 from transports.spec import NFC

@@ -1,6 +1,6 @@
 """Why a ceremony, or any other work on a key, can fail."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 _NOT_ALLOWED = "NotAllowedError"
 

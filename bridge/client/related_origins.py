@@ -15,10 +15,10 @@ from urllib.parse import urljoin, urlsplit
 import msgspec
 
 from bridge.client.reasons import RELATED_ORIGINS_UNAVAILABLE, UNRELATED_ORIGIN
-from bridge.plaintext import printable
 from bridge.verify.origins import Origin, is_ip_address, parse_origin, validate_rp_id
 from bridge.verify.public_suffixes import registrable_domain
 from bridge.verify.rejection import Rejected
+from bridge.wire.plaintext import printable
 from transports.deadline import Deadline
 from transports.errors import TimedOut
 

@@ -20,8 +20,8 @@ from bridge.client.options import (
     requirement,
 )
 from bridge.client.reasons import NO_CREDENTIALS, UNSUPPORTED_ALGORITHM
-from bridge.errors import INVALID_REQUEST
 from bridge.verify.algorithms import ALGORITHMS, ES256, RS256
+from bridge.wire.errors import INVALID_REQUEST
 
 DEFAULT_SECONDS, SHORTEST_SECONDS, LONGEST_SECONDS = 120.0, 1.0, 600.0
 _MAX_USER_ID_LENGTH = 64

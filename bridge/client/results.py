@@ -20,7 +20,7 @@ from bridge.client.credential import (
 from bridge.client.registration import Attested
 from bridge.client.request import attachment
 from bridge.verify.expected import Requirements
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from transports.device import DeviceInfo
 from transports.errors import ProtocolError
 

@@ -8,10 +8,10 @@ from typing import Literal
 from bridge.client.config import ClientConfig
 from bridge.client.options import CreationOptions, ExtensionInputs, RequestOptions
 from bridge.client.reasons import INVALID_APPID, INVALID_ORIGIN, INVALID_RP_ID
-from bridge.errors import BridgeError, Reason
 from bridge.verify.origins import Origin, is_registrable_suffix, parse_origin, resolve_rp_id, validate_rp_id
 from bridge.verify.public_suffixes import registrable_domain
 from bridge.verify.rejection import Rejected
+from bridge.wire.errors import BridgeError, Reason
 
 
 @dataclass(frozen=True, slots=True)

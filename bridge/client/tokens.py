@@ -15,7 +15,7 @@ from bridge.client.pin import client_pin, pin_protocol, with_pin
 from bridge.client.reasons import PIN_CHANGE_REQUIRED
 from bridge.client.selection import choose
 from bridge.client.session import Session
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 
 Permission = ClientPin.PERMISSION
 

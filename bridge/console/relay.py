@@ -8,8 +8,8 @@ import aiohttp
 from aiohttp import hdrs, web
 from yarl import URL
 
-from bridge import wire
-from bridge.errors import DAEMON_UNREACHABLE, BridgeError
+from bridge.wire import codec
+from bridge.wire.errors import DAEMON_UNREACHABLE, BridgeError
 
 _NDJSON = "application/x-ndjson"
 _REQUEST_HEADERS = (hdrs.ACCEPT, hdrs.CONTENT_TYPE, hdrs.CONTENT_LENGTH)
@@ -55,7 +55,7 @@ class Relay:
         except (aiohttp.ClientPayloadError, aiohttp.ClientOSError, TimeoutError):
             error = self._unreachable()
             event = {"event": "error", "status": error.status, "error": error.to_json()}
-            await response.write(b"\n" + wire.encode(event) + b"\n")
+            await response.write(b"\n" + codec.encode(event) + b"\n")
 
     def _unreachable(self) -> BridgeError:
         return DAEMON_UNREACHABLE(f"No daemon answers at {self._socket}. Start it with `fido-bridge serve`.")

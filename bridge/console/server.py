@@ -9,11 +9,11 @@ from pathlib import Path
 
 from aiohttp import hdrs, web
 
-from bridge import wire
 from bridge.console.access import ADDRESS, Access
 from bridge.console.relay import Relay
-from bridge.errors import BridgeError
 from bridge.service.reasons import UNKNOWN_ROUTE
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 
 STATIC = Path(__file__).with_name("static")
 
@@ -102,4 +102,4 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 
 def _json(value: object, status: int = 200) -> web.Response:
-    return web.Response(body=wire.encode(value), status=status, content_type="application/json")
+    return web.Response(body=codec.encode(value), status=status, content_type="application/json")

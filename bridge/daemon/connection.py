@@ -8,13 +8,13 @@ from collections import Counter
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from bridge import wire
 from bridge.daemon.peer import identify
 from bridge.daemon.reasons import MALFORMED_HTTP, TOO_MANY_CONNECTIONS
-from bridge.errors import BridgeError
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 from bridge.service.context import Bridge
 from bridge.service.dispatch import as_bridge_error
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 
 MAX_CONNECTIONS = 768
 MAX_CONNECTIONS_EACH = 256
@@ -72,7 +72,7 @@ class Connection(web.RequestHandler):
             self.transport.abort()
 
     def _turn_away(self, error: BridgeError) -> None:
-        body = wire.encode({"error": error.to_json()})
+        body = codec.encode({"error": error.to_json()})
         head = f"HTTP/1.1 {error.status} Refused\r\nContent-Type: application/json\r\nConnection: close\r\n"
         if self.transport:
             self.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
@@ -87,4 +87,4 @@ def error_response(error: BridgeError) -> web.Response:
 
 
 def json_response(value: object, status: int = 200) -> web.Response:
-    return web.Response(body=wire.encode(value), status=status, content_type="application/json")
+    return web.Response(body=codec.encode(value), status=status, content_type="application/json")

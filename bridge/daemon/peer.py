@@ -13,7 +13,7 @@ from array import array
 from dataclasses import replace
 from pathlib import Path
 
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 
 # From <asm-generic/socket.h>; Python 3.11 has no names for them.
 _SO_PEERGROUPS = 59

@@ -13,15 +13,15 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from bridge import paths
-from bridge.coredump import forbid_core_dumps
 from bridge.daemon import logs, systemd
+from bridge.daemon.coredump import forbid_core_dumps
 from bridge.daemon.listener import listen
 from bridge.daemon.server import Server
-from bridge.errors import BridgeError
-from bridge.service.config import Config
+from bridge.files import paths
+from bridge.service.config.settings import Config
 from bridge.service.context import Bridge
 from bridge.service.enrollment.station import station
+from bridge.wire.errors import BridgeError
 
 log = logging.getLogger(__name__)
 

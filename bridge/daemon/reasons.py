@@ -1,6 +1,6 @@
 """Why the daemon cannot start, or will not carry a request."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 SOCKET_IN_USE = Reason("socket_in_use", "InvalidStateError", 409, "Another daemon serves this socket.")
 SOCKET_UNUSABLE = Reason(

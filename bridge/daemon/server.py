@@ -13,17 +13,17 @@ from pathlib import Path
 
 from aiohttp import web
 
-from bridge import wire
 from bridge.daemon import connection as limits
 from bridge.daemon.connection import Connection, error_response, json_response
 from bridge.daemon.listener import listen
 from bridge.daemon.reasons import SLOW_SENDER
-from bridge.errors import BridgeError
 from bridge.service.catalog import catalog
 from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch
 from bridge.service.events import Event
 from bridge.service.limits import check_size
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 
 NDJSON = "application/x-ndjson"
@@ -104,9 +104,9 @@ class Server:
         while True:
             async with asyncio.timeout(limits.PATIENCE_SECONDS):
                 if event["event"] in ("result", "error"):
-                    await response.write_eof(wire.encode(event) + b"\n")
+                    await response.write_eof(codec.encode(event) + b"\n")
                     return response
-                await response.write(wire.encode(event) + b"\n")
+                await response.write(codec.encode(event) + b"\n")
             event = await events.get()
 
 

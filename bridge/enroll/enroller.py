@@ -32,13 +32,13 @@ from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import ENROLLED_TO_ANOTHER, ENROLLMENT_REVOKED, INVALID_USER_NAME, USER_REQUIRED
 from bridge.enroll.recognition import Recognition, is_protected
 from bridge.enroll.roster import Person, Roster
-from bridge.errors import BridgeError
 from bridge.store import Credential, Source
 from bridge.store.enrollments import RP_ID, EnrolledKey, Enrollment, Issued, Stage
 from bridge.trust.judge import judge_registration
 from bridge.trust.sources import Trust
 from bridge.verify.expected import RawExpected
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 from transports.errors import ProtocolError
 
 # As OpenSSH does: without the PIN, a passkey answers only those who know its ID.

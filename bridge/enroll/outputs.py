@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bridge.atomicfile import write_atomically
 from bridge.enroll.formats import FORMATS, ssh
 from bridge.enroll.places import pinned, pinned_folder, read_plain_file
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Record, Snapshot
-from bridge.errors import BridgeError
+from bridge.files.atomicfile import write_atomically
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.errors import DeviceBusy
 from transports.waiting import retry_while_busy, try_lock

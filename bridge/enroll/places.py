@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from bridge.errors import UNREADABLE_FILE
-from bridge.textfile import MAX_BYTES
+from bridge.files.textfile import MAX_BYTES
+from bridge.wire.errors import UNREADABLE_FILE
 
 _FOLDER = 0o755
 _MOST_LINKS = 40  # As Linux.

@@ -12,14 +12,14 @@ import os
 import socket
 from collections.abc import Callable
 
-from bridge import wire
 from bridge.enroll import hook
 from bridge.enroll.outputs import write_outputs
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Snapshot
-from bridge.errors import INVALID_JSON, BridgeError
 from bridge.verify.rejection import Rejected
+from bridge.wire import codec
+from bridge.wire.errors import INVALID_JSON, BridgeError
 
 WRITER_VARIABLE = "FIDO_BRIDGE_WRITER"
 _WRITER_SECONDS = hook.SECONDS + 120
@@ -41,12 +41,12 @@ def answer(request: bytes, load_profile: Callable[[str], Profile]) -> bytes:
     """The privileged side."""
     try:
         try:
-            publication = wire.convert(json.loads(request), Publication)
+            publication = codec.convert(json.loads(request), Publication)
             _carry_out(load_profile(publication.profile), publication)
         except (ValueError, RecursionError, Rejected) as error:
             raise INVALID_JSON(f"This is not what the daemon sends ({error}). Run `install` again.") from None
     except BridgeError as error:
-        return wire.encode({"error": error.to_json(), "status": error.status})
+        return codec.encode({"error": error.to_json(), "status": error.status})
     return b"{}"
 
 
@@ -62,7 +62,7 @@ def _send(writer: str, publication: Publication) -> None:
         with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as replies:
             connection.settimeout(_WRITER_SECONDS)
             connection.connect(writer)
-            connection.sendall(wire.encode(publication))
+            connection.sendall(codec.encode(publication))
             connection.shutdown(socket.SHUT_WR)
             reply = json.load(replies)
     except (OSError, ValueError) as error:

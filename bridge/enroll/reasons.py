@@ -1,6 +1,6 @@
 """Why a key is not enrolled, or its outputs are not written."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 UNKNOWN_PROFILE = Reason("unknown_profile", "NotFoundError", 400, "There is no such enrollment profile.")
 UNKNOWN_ENROLLMENT = Reason("unknown_enrollment", "NotFoundError", 404, "There is no such enrollment.")

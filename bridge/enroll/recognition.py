@@ -20,12 +20,12 @@ from bridge.client.options import AssertionOptions, CredentialDescriptor, Requir
 from bridge.client.reasons import NO_CREDENTIALS
 from bridge.client.request import assertion_request
 from bridge.client.session import Session
-from bridge.errors import BridgeError
 from bridge.store.enrollments import Enrollment, Issued
 from bridge.verify.assertion import verify_raw_assertion
 from bridge.verify.credential_json import Assertion
 from bridge.verify.expected import CredentialRecord, RawExpected
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 
 Marks = dict[bytes, tuple[Issued, Enrollment]]
 

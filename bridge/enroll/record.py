@@ -6,7 +6,7 @@ from typing import Literal
 
 from bridge.enroll import names
 from bridge.verify.cose import CoseKey
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 
 class Record(Message, kw_only=True):

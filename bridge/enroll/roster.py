@@ -10,8 +10,8 @@ from pathlib import Path
 from bridge.enroll import names
 from bridge.enroll.reasons import INVALID_ROSTER
 from bridge.enroll.sheet import Malformed, Row, Sheet, plain_title, read_sheet
-from bridge.errors import BridgeError
-from bridge.textfile import decode_text, read_bytes
+from bridge.files.textfile import decode_text, read_bytes
+from bridge.wire.errors import BridgeError
 
 _USER_TITLES = ("username", "login", "login name", "sAMAccountName", "user", "account", "uid", "user id")
 _COMMON_WORDS = ("user", "login", "account")  # Titles that any cell might hold.

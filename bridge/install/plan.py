@@ -8,7 +8,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge import paths
+from bridge.files import paths
 from bridge.install.reasons import INSTALL_UNREACHABLE
 from bridge.install.steps import Remove, Run, Step, Write
 

@@ -1,6 +1,6 @@
 """Why `install` can fail."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 INSTALL_FAILED = Reason(
     "install_failed", "OperationError", 500, "A file was not written, or a command failed."

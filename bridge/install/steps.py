@@ -8,7 +8,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.atomicfile import write_atomically
+from bridge.files.atomicfile import write_atomically
 from bridge.install.reasons import INSTALL_FAILED
 
 _COMMAND_SECONDS = 120

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import msgspec
 
-from bridge import wire
-from bridge.atomicfile import write_atomically
-from bridge.errors import BridgeError
+from bridge.files.atomicfile import write_atomically
+from bridge.files.textfile import read_json
 from bridge.lab.reasons import INVALID_REPORT, REPORT_NOT_WRITTEN, UNKNOWN_REPORT
 from bridge.lab.report import FORMAT, Report
-from bridge.textfile import read_json
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 
 _ID = re.compile(r"\d{8}T\d{6}Z-[0-9a-f]{6}")
 
@@ -42,7 +42,7 @@ class Archive:
         try:
             for folder in (*self._folder.parents[1::-1], self._folder):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_atomically(self._path(report.id), wire.encode(report))
+            write_atomically(self._path(report.id), codec.encode(report))
         except OSError as error:
             raise REPORT_NOT_WRITTEN(
                 f"{self._folder}: {error.strerror}. Make room there, or name another --state-dir."

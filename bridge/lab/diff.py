@@ -8,7 +8,7 @@ from typing import Any, Literal
 from msgspec import field
 
 from bridge.lab.report import CheckResult, KeyIdentity, KeyReport, Report, ReportSummary, Status
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 Direction = Literal["worse", "better", "changed"]
 

@@ -1,6 +1,6 @@
 """Why the lab does not start, or cannot read or keep a report. What a key does wrong is a result instead."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 UNKNOWN_CHECK = Reason("unknown_check", "NotFoundError", 400, "No check or group has this name.")
 INVALID_CHECK = Reason(

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from msgspec import field
 
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 FORMAT = 1
 

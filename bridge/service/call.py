@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
+from bridge.service.access.policy import Grants
 from bridge.service.context import Bridge
 from bridge.service.events import Event
-from bridge.service.policy import Grants
 from transports.deadline import Deadline
 
 log = logging.getLogger(__name__)

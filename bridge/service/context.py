@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Self
 
 from msgspec.structs import replace
 
-from bridge import paths
 from bridge.client.failures import explain
-from bridge.errors import BridgeError
-from bridge.service.config import NEED_RESTART, Config
+from bridge.files import paths
+from bridge.service.access.pending import Pending
+from bridge.service.config.settings import NEED_RESTART, Config
 from bridge.service.events import EventHub
-from bridge.service.pending import Pending
-from bridge.service.prompts import PromptBoard
+from bridge.service.prompts.unanswered import PromptBoard
 from bridge.trust.sources import Trust
+from bridge.wire.errors import BridgeError
 from transports.errors import TransportError
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bridge.client.failures import explain
 from bridge.service.call import Call
-from bridge.wire import Message
+from bridge.wire.codec import Message
 from transports.device import DeviceInfo, Problem, Transport
 from transports.errors import TransportError
 from transports.spec import SOCKET, canonical

@@ -7,16 +7,16 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
 
-from bridge import wire
 from bridge.client.failures import explain
-from bridge.errors import BridgeError
 from bridge.service import catalog, limits
+from bridge.service.access.caller import Caller
+from bridge.service.access.policy import Grants
 from bridge.service.call import AuditNote, Call
-from bridge.service.caller import Caller
 from bridge.service.context import Bridge
 from bridge.service.events import Event
-from bridge.service.policy import Grants
 from bridge.service.reasons import INTERNAL_ERROR, MISSING_GRANT
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.errors import TransportError
 
@@ -54,7 +54,7 @@ class Dispatch:
         """The same, with every event going to `listener`; the last is the result or the error."""
         self._call.listener = listener
         try:
-            listener({"event": "result", **wire.to_json(self.perform(body))})
+            listener({"event": "result", **codec.to_json(self.perform(body))})
         except Exception as cause:  # noqa: BLE001
             listener(_error_event(as_bridge_error(cause)))
 
@@ -74,7 +74,7 @@ class Dispatch:
             members |= {name: value for name, value in self._query_members.items() if name in operation.query}
         else:
             members = self._query_members
-        return wire.convert(members | self._path_members, kind, strict=operation.method == "POST")
+        return codec.convert(members | self._path_members, kind, strict=operation.method == "POST")
 
     def _noted(self, error: BridgeError) -> BridgeError:
         note = self._call.audit

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from bridge import wire
-from bridge.errors import INVALID_REQUEST, BridgeError
 from bridge.verify.expected import Expected
-from bridge.wire import Binary, Message
+from bridge.wire import codec
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import INVALID_REQUEST, BridgeError
 
 
 class Expectations(Message, kw_only=True):
@@ -52,7 +52,7 @@ def missing(member: str, remedy: str) -> BridgeError:
 
 def _credential_id(entry: str | dict[str, Any]) -> bytes:
     try:
-        return wire.convert(entry.get("id") if isinstance(entry, dict) else entry, Binary)
+        return codec.convert(entry.get("id") if isinstance(entry, dict) else entry, Binary)
     except BridgeError:
         raise INVALID_REQUEST(
             "`allowCredentials`: each item must be a credential ID in unpadded base64url, "

@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from bridge.errors import INVALID_JSON, INVALID_REQUEST
 from bridge.service.reasons import OVER_LIMIT
+from bridge.wire.errors import INVALID_JSON, INVALID_REQUEST
 
 MAX_BODY_BYTES = 1 << 20
 MAX_DEPTH = 32

@@ -11,7 +11,7 @@ import msgspec
 
 from bridge.service.catalog import PREFIX, catalog
 from bridge.service.operation import Operation
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 Schema = dict[str, Any]
 

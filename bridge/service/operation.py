@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeVar, get_type_hints
 
+from bridge.service.access.policy import Grant
 from bridge.service.limits import MAX_BODY_BYTES
-from bridge.service.policy import Grant
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,6 +1,6 @@
 """Why the service turns a request down before, or apart from, any work with a key."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 MISSING_GRANT = Reason(
     "missing_grant", "NotAllowedError", 403, "No rule gives this caller the grant it needs."

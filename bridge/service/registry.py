@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from bridge import wire
 from bridge.client.options import RegistrationOptions
 from bridge.client.results import Authentication, Registration
 from bridge.service.call import Call
@@ -17,7 +16,8 @@ from bridge.trust.judge import Registered, judge_assertion, judge_registration
 from bridge.trust.verdict import Verdict
 from bridge.verify.credential_json import Assertion
 from bridge.verify.expected import CredentialRecord, Expected
-from bridge.wire import Binary, Message
+from bridge.wire import codec
+from bridge.wire.codec import Binary, Message
 
 _WITHHELD = "The key's answer failed verification, and is withheld. Use another key."
 
@@ -34,7 +34,7 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
     """The verdict, with no more about the key than `options` asked for. Raises unless it is a pass."""
     credential, expected, store = made.credential, made.expected, call.bridge.store
     web = isinstance(expected, Expected)
-    response = wire.to_json(credential) if web else bytes(credential.response.attestation_object)
+    response = codec.to_json(credential) if web else bytes(credential.response.attestation_object)
     judgement = judge_registration(call.bridge.trust, response, expected, virtual=made.device.virtual)
     verdict = judgement.verdict if options.wants_attestation else judgement.verdict.anonymous()
     call.audit.credential_id = credential.raw_id
@@ -50,7 +50,7 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
         if not store.credentials.add(record):
             raise CREDENTIAL_ID_TAKEN("The key gave out a credential ID that is taken. Use another key.")
         if web and options.wants_attestation:
-            store.attestations.add(_replayable(record, expected, wire.to_json(credential)))
+            store.attestations.add(_replayable(record, expected, codec.to_json(credential)))
         call.store_audit()
     return verdict
 
@@ -65,7 +65,7 @@ def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[Kn
     )
     judgement = judge_assertion(
         call.bridge.trust,
-        wire.to_json(credential) if isinstance(expected, Expected) else _raw(signed),
+        codec.to_json(credential) if isinstance(expected, Expected) else _raw(signed),
         expected,
         stored.record if stored else next(given, None),
         registered=Registered(stored.trust, stored.aaguid) if stored else None,
@@ -106,6 +106,6 @@ def _replayable(record: Credential, expected: Expected, credential: dict[str, An
         id=credential_id_hash(record.credential_id),
         rp_id=record.rp_id,
         format=record.format,
-        request=wire.to_json(request),
+        request=codec.to_json(request),
         source=record.source,
     )

@@ -10,10 +10,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from bridge.errors import BridgeError
 from bridge.store import schema
 from bridge.store.prepared import Prepared
 from bridge.store.reasons import STORE_BUSY, STORE_DAMAGED, STORE_TOO_NEW
+from bridge.wire.errors import BridgeError
 
 WAIT_SECONDS = 5.0
 

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Literal
 from msgspec import field
 from msgspec.structs import asdict
 
-from bridge import wire
 from bridge.store import queries
 from bridge.store.database import Database
 from bridge.store.records import Moment, Page, now
 from bridge.store.schema import enrollments as table
-from bridge.wire import Binary, Message
+from bridge.wire import codec
+from bridge.wire.codec import Binary, Message
 
 # Enrollments span RP IDs, and decide who can log in. So they are granted as an RP ID of their own.
 RP_ID = "fido-bridge:enrollment"
@@ -136,13 +136,13 @@ class Enrollments:
 
 
 def _to_row(enrollment: Enrollment) -> dict[str, Any]:
-    return asdict(enrollment) | {name: wire.to_json(getattr(enrollment, name)) for name in _NESTED}
+    return asdict(enrollment) | {name: codec.to_json(getattr(enrollment, name)) for name in _NESTED}
 
 
 def _to_record(row: Sequence[Any]) -> Enrollment:
     values = dict(zip(Enrollment.__struct_fields__, row, strict=False))
     values["stage"] = Stage(values["stage"])
-    values["key"] = wire.convert(values["key"], EnrolledKey)
-    values["mark"] = values["mark"] and wire.convert(values["mark"], Issued)
-    values["issued"] = wire.convert(values["issued"], list[Issued])
+    values["key"] = codec.convert(values["key"], EnrolledKey)
+    values["mark"] = values["mark"] and codec.convert(values["mark"], Issued)
+    values["issued"] = codec.convert(values["issued"], list[Issued])
     return Enrollment(**values)

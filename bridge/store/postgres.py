@@ -14,9 +14,9 @@ from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy.dialects.postgresql import insert
 
-from bridge.errors import BridgeError
 from bridge.store.database import Database
 from bridge.store.reasons import INVALID_DATABASE_URL, STORE_FULL, STORE_UNAVAILABLE
+from bridge.wire.errors import BridgeError
 
 _CONNECTIONS = 8
 

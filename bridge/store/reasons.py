@@ -1,6 +1,6 @@
 """Why the store refuses or fails."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 STORE_UNAVAILABLE = Reason(
     "store_unavailable", "UnknownError", 503, "The database cannot be opened or reached."

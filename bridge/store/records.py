@@ -13,7 +13,7 @@ from msgspec import Meta, field
 
 from bridge.verify import base64url
 from bridge.verify.expected import CredentialRecord
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 if TYPE_CHECKING:
     from bridge.trust.verdict import Verdict

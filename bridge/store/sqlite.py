@@ -14,9 +14,9 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import insert
 
-from bridge.errors import BridgeError
 from bridge.store.database import Database
 from bridge.store.reasons import STORE_FULL, STORE_UNAVAILABLE
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 
 _PRIMARY_CODE = 0xFF  # The upper bits of a result code refine it.

@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple
 from msgspec import field
 from msgspec.structs import astuple
 
-from bridge import wire
 from bridge.store import queries
 from bridge.store.enrollments import Enrollment, Stage
 from bridge.store.reasons import INVALID_EXPORT
@@ -19,7 +18,8 @@ from bridge.store.records import Attestation, Credential, Source, User
 from bridge.store.store import Store
 from bridge.verify.cose import CoseKey
 from bridge.verify.rejection import Rejected
-from bridge.wire import Message
+from bridge.wire import codec
+from bridge.wire.codec import Message
 
 FORMAT = "fido-bridge-registry"
 VERSION = 1
@@ -91,7 +91,7 @@ def read(document: object) -> Registry:
     """Check parsed JSON through and through, so that a bad file changes nothing."""
     head = document if isinstance(document, dict) else {}
     _check_head(head.get("format"), head.get("version"))
-    registry = wire.convert(document, Registry)
+    registry = codec.convert(document, Registry)
     check(registry)
     return registry
 
@@ -125,7 +125,7 @@ def merge(store: Store, registry: Registry) -> ImportReport:
                 report.updated_count += outcome == "updated"
                 report.unchanged_count += outcome == "unchanged"
                 if isinstance(outcome, _Clash):
-                    name = wire.to_json(getattr(record, _SECTIONS[section].named_by))
+                    name = codec.to_json(getattr(record, _SECTIONS[section].named_by))
                     conflict = Conflict(section=section, rp_id=record.rp_id, id=name, problem=outcome.problem)
                     report.conflicts.append(conflict)
     return report

@@ -13,12 +13,12 @@ from typing import Literal
 
 import msgspec
 
-from bridge.atomicfile import write_atomically
-from bridge.errors import BridgeError
+from bridge.files.atomicfile import write_atomically
 from bridge.trust import certificates
 from bridge.trust.certificates import Certificate
 from bridge.trust.reasons import AMBIGUOUS_ANCHOR, TRUST_STORAGE_FAILED, UNKNOWN_ANCHOR
-from bridge.wire import Message
+from bridge.wire.codec import Message
+from bridge.wire.errors import BridgeError
 
 log = logging.getLogger(__name__)
 

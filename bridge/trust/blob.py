@@ -15,8 +15,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 
-from bridge.errors import BridgeError
-from bridge.textfile import read_bytes
+from bridge.files.textfile import read_bytes
 from bridge.trust import certificates, chains, index, revocation
 from bridge.trust.certificates import Certificate
 from bridge.trust.config import TrustConfig
@@ -25,6 +24,7 @@ from bridge.trust.reasons import METADATA_MALFORMED, METADATA_SIGNATURE_INVALID,
 from bridge.verify import base64url
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.verify.rejection import Rejected
+from bridge.wire.errors import BridgeError
 
 _PIN = "sha256:"
 _BY_NAME = {algorithm.name: algorithm for algorithm in ALGORITHMS.values()}

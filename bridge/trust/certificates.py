@@ -16,7 +16,7 @@ from asn1crypto import core, pem
 from msgspec import Struct
 from OpenSSL import crypto
 
-from bridge.textfile import decode_text
+from bridge.files.textfile import decode_text
 from bridge.trust.reasons import INVALID_CERTIFICATE
 from bridge.verify.formats import x509
 from bridge.verify.formats.asn1 import Element, split

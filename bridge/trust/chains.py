@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 
 from OpenSSL import crypto
 
-from bridge.plaintext import printable
 from bridge.trust import rules
 from bridge.trust.certificates import Certificate, identity_of
 from bridge.verify.rejection import Rejected, Rule
+from bridge.wire.plaintext import printable
 
 # The X509_V_ERR_ numbers of OpenSSL's x509_vfy.h, which pyOpenSSL does not name.
 _FAULTS = {

@@ -10,8 +10,8 @@ import urllib.error
 import urllib.request
 from http import HTTPStatus
 
-from bridge.errors import BridgeError
 from bridge.trust.reasons import DOWNLOAD_FAILED, DOWNLOAD_RATE_LIMITED
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 
 SCHEMES = ("https://", "http://")  # Plain HTTP will do: BLOBs and revocation lists are signed.

@@ -20,7 +20,7 @@ import msgspec
 
 from bridge.trust import certificates
 from bridge.trust.models import Model, StatusReport, in_order
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 log = logging.getLogger(__name__)
 

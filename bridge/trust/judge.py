@@ -13,7 +13,6 @@ from uuid import UUID
 
 from msgspec import Struct
 
-from bridge.errors import INVALID_REQUEST
 from bridge.trust import rules
 from bridge.trust.assessment import Assessment, Assessor, check_anchored, check_not_revoked, check_policy
 from bridge.trust.certificates import Certificate
@@ -40,7 +39,8 @@ from bridge.verify.registration import verify_raw_registration, verify_registrat
 from bridge.verify.rejection import MissingField, Procedure, Rejected
 from bridge.verify.results import UncheckedAssertion, VerifiedAssertion, VerifiedRegistration
 from bridge.verify.trace import Caveat, Step, Trace
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST
 
 T = TypeVar("T")
 

@@ -18,13 +18,13 @@ from uuid import UUID
 
 import msgspec
 
-from bridge.atomicfile import write_atomically
+from bridge.files.atomicfile import write_atomically
 from bridge.trust import certificates
 from bridge.trust.certificates import Certificate
 from bridge.trust.index import Index, Payload
 from bridge.trust.models import Model
 from bridge.trust.reasons import METADATA_OLDER, TRUST_STORAGE_FAILED
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """Why anchors or metadata could not be read or changed. A refused attestation is a verdict, not an error."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 INVALID_CERTIFICATE = Reason(
     "invalid_certificate", "DataError", 400, "The input holds no readable X.509 certificate."

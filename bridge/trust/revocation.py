@@ -10,10 +10,10 @@ from typing import cast
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.types import CertificateIssuerPublicKeyTypes
 
-from bridge.errors import BridgeError
 from bridge.trust.certificates import DER_SEQUENCE_STARTS, Certificate
 from bridge.trust.download import SCHEMES
 from bridge.trust.reasons import METADATA_REVOCATION_UNKNOWN, METADATA_SIGNER_REVOKED
+from bridge.wire.errors import BridgeError
 
 
 def check_path(

@@ -11,7 +11,6 @@ from uuid import UUID
 from msgspec import Struct
 from msgspec.structs import replace
 
-from bridge.errors import BridgeError, Reason
 from bridge.trust import rules
 from bridge.trust.anchors import AnchorSummary
 from bridge.trust.certificates import CertificateSummary
@@ -21,7 +20,8 @@ from bridge.verify import base64url, caveats
 from bridge.verify.authenticator_data import AuthenticatorData, Flags
 from bridge.verify.rejection import Rejected
 from bridge.verify.trace import Caveat, Step
-from bridge.wire import Binary, Message, to_json
+from bridge.wire.codec import Binary, Message, to_json
+from bridge.wire.errors import BridgeError, Reason
 
 Result = Literal["pass", "fail", "unchecked"]
 Ceremony = Literal["registration", "authentication"]

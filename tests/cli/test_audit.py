@@ -1,7 +1,7 @@
 import json
 from datetime import timedelta
 
-from bridge import paths
+from bridge.files import paths
 from bridge.store import Store
 from bridge.store.records import now
 

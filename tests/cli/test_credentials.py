@@ -3,7 +3,7 @@ import stat
 
 import pytest
 
-from bridge import paths
+from bridge.files import paths
 from bridge.store import Store
 from bridge.verify import base64url
 from tests.rigs.postgres import postgres, postgres_url  # noqa: F401

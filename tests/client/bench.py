@@ -13,13 +13,13 @@ from bridge.client.config import ClientConfig
 from bridge.client.interaction import Unattended
 from bridge.client.keyring import KeyRing
 from bridge.client.options import CreationOptions, RequestOptions
-from bridge.errors import BridgeError
 from bridge.verify import base64url
 from bridge.verify.assertion import verify_assertion
 from bridge.verify.registration import verify_registration
 from bridge.virtual.authenticator import Authenticator, profiles
 from bridge.virtual.wire import virtual_card, virtual_device
-from bridge.wire import convert, to_json
+from bridge.wire.codec import convert, to_json
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.monitor import Monitor
 

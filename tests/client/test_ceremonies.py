@@ -16,7 +16,7 @@ from bridge.verify.assertion import verify_raw_assertion
 from bridge.verify.credential_json import Assertion
 from bridge.verify.registration import verify_raw_registration, verify_registration
 from bridge.virtual.authenticator import Quirk, profiles
-from bridge.wire import convert, to_json
+from bridge.wire.codec import convert, to_json
 from tests.client.bench import ORIGIN, PATIENCE, PIN, RP_ID, Person, b64, creation, refused, request
 from transports.deadline import Deadline
 

@@ -14,7 +14,7 @@ from bridge.client.options import RawCreationOptions
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.verify.expected import CredentialRecord
 from bridge.virtual.authenticator import Quirk, profiles
-from bridge.wire import Binary, convert
+from bridge.wire.codec import Binary, convert
 from tests import vectors
 from tests.client.bench import PATIENCE, PIN, Person, b64, creation, foreign, refused
 from transports.deadline import Deadline

@@ -4,10 +4,10 @@ import itertools
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.virtual.authenticator import Quirk, profiles
 from bridge.virtual.wire import Direction, NfcQuirk, UnplugAt, Unplugged
 from bridge.virtual.wire.intercept import untouched
+from bridge.wire.errors import BridgeError
 from tests.client.bench import PIN, Person, refused
 
 GET_PIN_TOKEN = bytes.fromhex("06a601020209")  # How the command that spends an attempt starts.

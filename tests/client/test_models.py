@@ -4,11 +4,11 @@ from collections import Counter
 
 import pytest
 
-from bridge import paths
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.trust.metadata import Metadata
 from bridge.virtual.authenticator import Profile
 from bridge.virtual.wire import virtual_card, virtual_device
+from bridge.wire.errors import BridgeError
 from tests import vectors
 from tests.client.bench import Person
 

@@ -3,7 +3,7 @@ import pytest
 from bridge.client.config import ClientConfig
 from bridge.client.options import RequestOptions
 from bridge.client.scope import check_scope
-from bridge.wire import convert
+from bridge.wire.codec import convert
 from tests.client.bench import refused
 
 RELATED = ClientConfig(related_origins=True)

@@ -3,8 +3,8 @@ import os
 import pytest
 from playwright.sync_api import expect
 
-from bridge import paths
-from bridge.errors import BridgeError
+from bridge.files import paths
+from bridge.wire.errors import BridgeError
 from tests.console.rig import MARKUP, running_console
 
 pytestmark = pytest.mark.browser

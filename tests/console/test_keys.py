@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from bridge.service.config_file import load_config
+from bridge.service.config.config_file import load_config
 from bridge.virtual.authenticator import Authenticator, User, profiles
 from bridge.virtual.wire import HidQuirk
 from tests.console.rig import MARKUP, PIN, register

@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from bridge.daemon.listener import listen
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 
 
 def refusal(path):

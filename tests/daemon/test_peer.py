@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from bridge.daemon.peer import _snap, identify
-from bridge.service.config_file import load_config
+from bridge.service.config.config_file import load_config
 from tests.rigs.availability import require
 from tests.rigs.daemon import ORIGIN, creation_options, write_config
 

@@ -14,14 +14,14 @@ from pathlib import Path
 
 import pytest
 
-from bridge import paths
 from bridge.cli.backend import is_running
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.sdk import Client
 from bridge.store import Store
 from bridge.verify import base64url
 from bridge.virtual.authenticator import Authenticator, User
 from bridge.virtual.wire import HidKey, SocketPort
+from bridge.wire.errors import BridgeError
 from tests.rigs.availability import require
 from tests.rigs.daemon import COMMAND, ORIGIN, creation_options, eventually, request_options, write_config
 from tests.rigs.small_disk import fill, on_small_disk

@@ -9,10 +9,10 @@ from http.client import HTTPResponse
 
 import pytest
 
-from bridge.errors import BridgeError
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 from bridge.service.catalog import catalog
 from bridge.virtual.authenticator import Authenticator, User
+from bridge.wire.errors import BridgeError
 from tests.rigs.daemon import ORIGIN, creation_options, eventually
 
 CREATE = "POST /api/v1/credentials/create"
@@ -149,7 +149,7 @@ def test_callers_with_no_grant_share_one_limit_and_leave_room_for_the_others(dae
 
 
 def test_a_caller_has_a_limit_of_pending_ceremonies(daemon, monkeypatch):
-    monkeypatch.setattr("bridge.service.pending.MAX_PENDING_EACH", 2)
+    monkeypatch.setattr("bridge.service.access.pending.MAX_PENDING_EACH", 2)
     with ExitStack() as stack:
         for _ in range(2):
             stack.enter_context(sent(daemon, CREATE, registration(), STREAM)).recv(1)

@@ -4,10 +4,10 @@ import importlib
 import json
 from pathlib import Path
 
-from bridge import errors
-from bridge.errors import Reason
 from bridge.service import openapi
 from bridge.service.catalog import PREFIX
+from bridge.wire import errors
+from bridge.wire.errors import Reason
 
 ROOT = Path(__file__).resolve().parents[2]
 

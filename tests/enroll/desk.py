@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 import yaml
 
-from bridge import paths
+from bridge.files import paths
 from bridge.sdk import BridgeError
 
 PAM, SSH = "pam://test", "ssh:"

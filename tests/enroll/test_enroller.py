@@ -6,7 +6,7 @@ import pytest
 from bridge.client.admin.reset_lock import resetting
 from bridge.virtual.authenticator import Authenticator, Quirk, User, profiles
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.enroll.desk import FIRST_PIN, PAM, SSH, Desk, held, owner, refused
 from tests.rigs.daemon import eventually
 from transports.deadline import Deadline

@@ -14,7 +14,7 @@ from bridge.sdk import BridgeError
 from bridge.virtual.authenticator import Authenticator
 from bridge.virtual.wire import HidKey, SocketPort
 from bridge.virtual.wire.intercept import Unplugged
-from bridge.wire import to_json
+from bridge.wire.codec import to_json
 from tests.enroll.desk import FIRST_PIN, Desk, held, owner
 
 PLAIN = {}

@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bridge import wire
 from bridge.enroll import publication
 from bridge.enroll.outputs import write_outputs
 from bridge.enroll.places import pinned, read_plain_file
 from bridge.service.enrollment import sync
 from bridge.service.enrollment.profiles import Profiles
 from bridge.store import transfer
+from bridge.wire import codec
 from tests.enroll.desk import owner, refused
 from tests.rigs.daemon import COMMAND
 
@@ -179,7 +179,7 @@ def test_a_daemon_with_a_writer_sends_it_the_work_and_hears_of_failures(
 def test_the_writer_takes_nobodys_word_for_a_record(daemon, desk, change):
     record = desk.enroll(daemon.plug())["records"][0] | {"credentialId": "AAAA"} | change
     mapping, request = desk.pam.read_text(), {"profile": desk.name, "live": [record], "withdrawn": []}
-    reply = publication.answer(wire.encode(request), Profiles(daemon.bridge.config).load)
+    reply = publication.answer(codec.encode(request), Profiles(daemon.bridge.config).load)
     assert ("error" in json.loads(reply), desk.pam.read_text()) == (True, mapping)
 
 

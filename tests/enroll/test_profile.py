@@ -4,9 +4,9 @@ import socket
 import pytest
 from msgspec import inspect
 
-from bridge import paths
 from bridge.enroll.profile import Profile
-from bridge.service.config import Config
+from bridge.files import paths
+from bridge.service.config.settings import Config
 from bridge.service.enrollment.profiles import Profiles
 from tests.enroll.desk import refused
 

@@ -5,12 +5,17 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bridge.errors import BridgeError
-from bridge.service.config_file import load_config
+from bridge.service.config.config_file import load_config
+from bridge.wire.errors import BridgeError
 from tests.fuzz.target import Target
 
 CONFIGS = Path(__file__).parents[2] / "config"
-COVERS = ("bridge.service.config", "bridge.service.policy", "bridge.enroll.profile", "yaml.constructor")
+COVERS = (
+    "bridge.service.config.settings",
+    "bridge.service.access.policy",
+    "bridge.enroll.profile",
+    "yaml.constructor",
+)
 YAML_TAGS = ("set", "binary", "int", "float", "bool", "timestamp", "omap", "str")
 YAML_WORDS = (
     *("&a ", "*a", "<<: ", "? ", "---\n", "~", "~x/", "[]", "{}", "\\0", "\\ud800"),

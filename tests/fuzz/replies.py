@@ -14,11 +14,11 @@ from tempfile import TemporaryDirectory
 from fido2.hid import CAPABILITY, CTAPHID
 from msgspec.structs import asdict
 
-from bridge import wire
-from bridge.service.config import Config, PromptsConfig, TransportsConfig
+from bridge.service.config.settings import Config, PromptsConfig, TransportsConfig
 from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch
 from bridge.virtual.authenticator import Authenticator, profiles
+from bridge.wire import codec
 from tests.fuzz.target import Target
 from transports.connection import FramedConnection
 from transports.device import DeviceInfo
@@ -175,7 +175,7 @@ class _Stage:
             Dispatch(self.bridge, None, method, f"/api/v1{path}").stream(json.dumps(body).encode(), listen)
         finally:
             self.bridge.ring.monitor.detach(key)
-        wire.encode(events)
+        codec.encode(events)
         return events[-1]
 
 

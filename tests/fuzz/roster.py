@@ -1,10 +1,10 @@
 """Rosters. The parser may raise `BridgeError`, and nothing else; what it accepts are distinct login names."""
 
 from bridge.enroll.roster import parse_roster
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 from tests.fuzz.target import Target
 
-COVERS = ("bridge.enroll.roster", "bridge.enroll.sheet", "bridge.enroll.names", "bridge.textfile")
+COVERS = ("bridge.enroll.roster", "bridge.enroll.sheet", "bridge.enroll.names", "bridge.files.textfile")
 CODE_PAGES = (None, "cp1250", "cp932", "utf-16")
 WORDS = (*',;\t|"\r\n#=', '""', "sep=", "user", "login", "name", "\ufeff", "\u200b", "\u00a0", "\u2028", "ß")
 

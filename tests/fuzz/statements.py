@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from bridge import paths, wire
+from bridge.files import paths
 from bridge.trust.config import TrustConfig
 from bridge.trust.judge import judge_registration
 from bridge.trust.sources import Trust
@@ -12,6 +12,7 @@ from bridge.verify.formats.tpm_structures import parse_certify_info, parse_publi
 from bridge.verify.rejection import Rejected
 from bridge.virtual.attest import android_key, packed, tpm
 from bridge.virtual.keys import Algorithm
+from bridge.wire import codec
 from tests.fuzz.target import Target
 from tests.verify import responses
 from tests.verify.responses import NOW, REGISTRATION
@@ -51,13 +52,13 @@ def attestation_object(data):
     """All the way to the verdict as it is sent, so with certificates, chains and the metadata."""
     credential = responses.with_fields(_CREDENTIAL, attestationObject=data)
     judgement = judge_registration(_trust(), credential, responses.expected(), at=NOW)
-    wire.encode(judgement.verdict)
+    codec.encode(judgement.verdict)
     assert (judgement.verdict.result == "pass") == (judgement.verified is not None)
     return judgement.verified is not None
 
 
 _CREDENTIAL = REGISTRATION.credential.to_json(
-    clientDataJSON=wire.to_json(wire.Binary(REGISTRATION.client_data_json))
+    clientDataJSON=codec.to_json(codec.Binary(REGISTRATION.client_data_json))
 )
 
 

@@ -2,10 +2,10 @@ import sys
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.install import plan
-from bridge.service.config_file import load_config
-from bridge.service.policy import Grant
+from bridge.service.access.policy import Grant
+from bridge.service.config.config_file import load_config
+from bridge.wire.errors import BridgeError
 
 
 def files(root):

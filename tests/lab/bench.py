@@ -2,7 +2,7 @@
 
 from functools import cache, partial
 
-from bridge import paths
+from bridge.files import paths
 from bridge.lab.bench.keeper import KnownPin
 from bridge.lab.bench.line import Patience
 from bridge.lab.bench.virtual_slot import VirtualSlot

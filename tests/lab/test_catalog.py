@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.lab import checks as package
 from bridge.lab.catalog import MODULES, all_checks, select
+from bridge.wire.errors import BridgeError
 
 CHECKS = all_checks()
 

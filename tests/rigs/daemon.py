@@ -18,9 +18,9 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
-from bridge import paths
 from bridge.cli.backend import is_running
 from bridge.cli.main import main
+from bridge.files import paths
 from bridge.sdk import Client
 
 COMMAND = str(Path(sys.executable).with_name("fido-bridge"))
@@ -62,7 +62,7 @@ def write_config(text):
 class Daemon:
     def __init__(self, stack, config=""):
         from bridge.daemon.server import serve_in_background
-        from bridge.service.config_file import load_config
+        from bridge.service.config.config_file import load_config
         from bridge.service.context import Bridge
 
         self._stack = stack

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from bridge.daemon.connection import MAX_CONNECTIONS_EACH
+from bridge.service.access.pending import MAX_PENDING_EACH
 from bridge.service.catalog import catalog
 from bridge.service.limits import MAX_BODY_BYTES, MAX_ITEMS, MAX_VALUES
-from bridge.service.pending import MAX_PENDING_EACH
 from tests.daemon.test_server import CREATE, STREAM, registration, reply, sent
 from tests.rigs.daemon import eventually
 from tests.soak.usage import Usage

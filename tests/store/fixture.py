@@ -12,7 +12,7 @@ from pathlib import Path
 from bridge.store import Attestation, Source, Store, User, schema
 from bridge.store.enrollments import EnrolledKey, Enrollment, Issued, Stage
 from bridge.store.store import FILE_NAME
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.store.samples import RP_ID, challenge, credential
 
 FIXTURES = Path(__file__).with_name("fixtures")

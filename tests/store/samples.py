@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.store import Ceremony, Challenge, Credential, Source
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 
 RP_ID = "example.com"
 

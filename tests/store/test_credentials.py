@@ -3,7 +3,7 @@ import sqlalchemy as sa
 
 from bridge.store import Source, Store
 from bridge.verify import base64url
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.store.samples import RP_ID, challenge, credential, every_page, race, refused
 
 

@@ -4,8 +4,8 @@ import pytest
 import sqlalchemy as sa
 from msgspec.structs import replace
 
-from bridge.errors import BridgeError
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 from tests.store.fixture import ATTESTATION, USER
 from tests.store.samples import RP_ID, credential, every_page, race, refused
 

@@ -3,10 +3,10 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from bridge import wire
-from bridge.errors import BridgeError
 from bridge.store import Source, transfer
-from bridge.wire import Binary
+from bridge.wire import codec
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 from tests.store.fixture import FIXTURES, USER
 from tests.store.samples import RP_ID, refused, usable_credential
 
@@ -32,7 +32,7 @@ def merge(store, **sections):
 def test_export_of_version_1_goes_in_and_comes_out_unchanged(store, document):
     assert transfer.merge(store, transfer.read(document)) == transfer.ImportReport(added_count=3)
     assert transfer.merge(store, transfer.read(document)) == transfer.ImportReport(unchanged_count=3)
-    exported = wire.to_json(export(store))
+    exported = codec.to_json(export(store))
     assert {name: exported[name] for name in document} == document
 
 

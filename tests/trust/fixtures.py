@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from bridge import paths
+from bridge.files import paths
 from bridge.trust.sources import Trust
 
 

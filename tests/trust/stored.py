@@ -4,7 +4,7 @@ import os
 
 from bridge.store import Credential, Source
 from bridge.verify import base64url
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.trust import samples
 
 PUBLIC_KEY = samples.CREDENTIAL_KEY.cose_bytes()

@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.trust.anchors import Anchor, Anchors
+from bridge.wire.errors import BridgeError
 from tests.trust.samples import OTHER_ROOT, ROOT, ours
 
 

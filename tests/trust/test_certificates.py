@@ -5,9 +5,9 @@ from cryptography import x509
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.errors import BridgeError
 from bridge.trust import certificates
 from bridge.virtual.certificates import der, pem
+from bridge.wire.errors import BridgeError
 from tests.trust.samples import ATTESTATION_KEY, OTHER_ROOT, ROOT, ours, text
 
 PEM = pem(ROOT.certificate)

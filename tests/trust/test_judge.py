@@ -8,8 +8,7 @@ from uuid import UUID
 import msgspec
 import pytest
 
-from bridge import paths, wire
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.trust import assessment, rules
 from bridge.trust.config import TrustConfig
 from bridge.trust.judge import Registered, judge_assertion, judge_registration
@@ -23,6 +22,8 @@ from bridge.virtual.attest import android_key, packed
 from bridge.virtual.attest.presets import PRESETS
 from bridge.virtual.authdata import Flags, authenticator_data
 from bridge.virtual.certificates import der
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 from tests.trust import samples
 from tests.trust.samples import (
     AAGUID,
@@ -225,14 +226,14 @@ def test_anonymous_verdict_is_the_same_for_every_attestation(trust, response):
     install(trust, entry("FIDO_CERTIFIED_L2"))
     anonymous = judged(trust, response).anonymous()
     assert anonymous == judged(trust, NO_ATTESTATION).anonymous()
-    assert not re.search(f"{AAGUID}|Test Key|root|packed", wire.encode(anonymous).decode())
+    assert not re.search(f"{AAGUID}|Test Key|root|packed", codec.encode(anonymous).decode())
 
 
 def test_anonymous_refusal_keeps_its_code_and_names_no_model(trust):
     install(trust)
     anonymous = judged(trust, policy=Policy(allowed_aaguids=())).anonymous()
     assert (anonymous.reason_code, anonymous.trace[-1].outcome) == ("aaguid_not_allowed", "fail")
-    assert not re.search(f"{AAGUID}|Test Key|root", wire.encode(anonymous).decode())
+    assert not re.search(f"{AAGUID}|Test Key|root", codec.encode(anonymous).decode())
 
 
 def test_rejected_response_is_a_verdict_with_found_and_wanted(trust):
@@ -287,7 +288,7 @@ def test_extension_outputs_become_json(trust):
         read_authentication(samples.assertion()).assertion, authenticator_data=bytes(data) + outputs
     )
     expected = RawExpected(rp_id=samples.RP_ID, client_data_hash=bytes(32))
-    decoded = wire.to_json(judge_assertion(trust, assertion, expected, None).verdict)["authenticatorData"]
+    decoded = codec.to_json(judge_assertion(trust, assertion, expected, None).verdict)["authenticatorData"]
     assert decoded["extensions"] == {"a": {"1": "_w"}, "b": [True, -1]}
 
 
@@ -305,4 +306,4 @@ def test_damaged_chain_is_a_verdict_and_never_anchored(trust):
         victim = rng.choice(damaged)
         victim[rng.randrange(4, len(victim) - 90)] ^= rng.randrange(1, 256)  # Within the signed part.
         verdict = judged(trust, attested(list(map(bytes, damaged))), roots=[ours(ROOT)])
-        assert wire.to_json(verdict)["result"] == "fail"
+        assert codec.to_json(verdict)["result"] == "fail"

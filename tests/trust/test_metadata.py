@@ -6,10 +6,10 @@ from datetime import date
 
 import pytest
 
-from bridge import paths
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.trust.index import Index
 from bridge.trust.sources import Trust
+from bridge.wire.errors import BridgeError
 from tests.trust.samples import AAGUID, NEWER, entry, install, payload
 
 YUBIKEY_5_NFC = "d7781e5d-e353-46aa-afe2-3ca49f13332a"

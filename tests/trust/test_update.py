@@ -4,13 +4,13 @@ import threading
 import pytest
 from cryptography import x509
 
-from bridge import paths
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.trust import download
 from bridge.trust.config import TrustConfig
 from bridge.trust.sources import Trust
 from bridge.virtual.certificates import pem
 from bridge.virtual.keys import Algorithm, SigningKey
+from bridge.wire.errors import BridgeError
 from tests.trust.samples import (
     AAGUID,
     NEWER,

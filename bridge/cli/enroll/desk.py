@@ -13,8 +13,8 @@ import click
 from bridge.cli import tty
 from bridge.cli.output import tell
 from bridge.cli.terminal import Terminal
-from bridge.errors import BridgeError
 from bridge.sdk import Client, Json
+from bridge.wire.errors import BridgeError
 
 _GENERATED_DIGITS = 8
 

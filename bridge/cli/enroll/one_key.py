@@ -91,12 +91,12 @@ def _login() -> str | None:
 
 
 def _write_ssh_files(folder: Path, reply: Json) -> None:
-    from bridge import wire
     from bridge.enroll.formats import FORMATS, ssh
     from bridge.enroll.outputs import write_ssh_folder
     from bridge.enroll.record import Record, Snapshot
+    from bridge.wire import codec
 
-    records = wire.convert(reply["records"], list[Record])
+    records = codec.convert(reply["records"], list[Record])
     records = FORMATS["ssh"].select(records, [record.rp_id for record in records])
     write_ssh_folder(folder.absolute(), Snapshot(live=records, withdrawn=[]))
     for record in records:

@@ -13,8 +13,8 @@ from bridge.cli.enroll.desk import Desk, announce, describe_key, describe_owner,
 from bridge.cli.options import config_option, device_option, devices_option, json_option, with_backend
 from bridge.cli.output import print_json, say, tell
 from bridge.cli.terminal import Terminal
-from bridge.errors import BridgeError
 from bridge.sdk import Client, Json
+from bridge.wire.errors import BridgeError
 
 
 @click.command()
@@ -77,9 +77,9 @@ def automatic(backend: Client, device: str | None, as_json: bool) -> None:
 def write_outputs(config: Path | None) -> None:
     """Serve one connection to fido-bridge-outputs.socket."""
     from bridge.enroll.publication import answer
-    from bridge.service.config_file import load_config
+    from bridge.files.textfile import read_bytes
+    from bridge.service.config.config_file import load_config
     from bridge.service.enrollment.profiles import Profiles
-    from bridge.textfile import read_bytes
 
     reply = answer(read_bytes("-"), lambda name: Profiles(load_config(config)).load(name))
     sys.stdout.buffer.write(reply)

@@ -10,8 +10,8 @@ from bridge.cli.key.passkeys import describe, find
 from bridge.cli.key.target import Target, agree, with_target
 from bridge.cli.options import TAKES_ID, yes_option
 from bridge.cli.output import print_json, print_table, say, tell
+from bridge.files.textfile import read_bytes
 from bridge.sdk import Json
-from bridge.textfile import read_bytes
 from bridge.verify import base64url
 
 _LARGEST_FILE = 512 << 10  # Far more than any key holds, however well it compresses.

@@ -13,8 +13,8 @@ from bridge.cli.devices import route
 from bridge.cli.options import Command, device_option, json_option, with_backend, with_terminal
 from bridge.cli.output import print_json, say
 from bridge.cli.terminal import Terminal
-from bridge.errors import INVALID_REQUEST, BridgeError
 from bridge.sdk import Client, Json
+from bridge.wire.errors import INVALID_REQUEST, BridgeError
 
 _SHORTEST_PREFIX = 6
 

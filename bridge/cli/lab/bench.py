@@ -19,13 +19,13 @@ from bridge.cli.lab.keys import take_keys
 from bridge.cli.options import Command, devices_option, with_bridge
 from bridge.cli.terminal import read_pin_file
 from bridge.client.pin import normalize_pin
-from bridge.errors import BridgeError
 from bridge.lab.archive import Archive
 from bridge.lab.bench.keeper import KnownPin
 from bridge.lab.bench.line import Patience
 from bridge.lab.bench.slot import Operator, Slot
 from bridge.lab.runner import Settings
 from bridge.service.context import Bridge
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 
 _LONGEST_WAIT = 3600

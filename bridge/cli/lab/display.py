@@ -16,7 +16,7 @@ from bridge.lab.examiner import Cost
 from bridge.lab.render.words import counted, effort
 from bridge.lab.report import CheckResult
 from bridge.lab.runner import Progress
-from bridge.plaintext import printable
+from bridge.wire.plaintext import printable
 from transports.device import DeviceInfo
 
 _LINES_OF_PROGRESS = 10

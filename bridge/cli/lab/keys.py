@@ -10,12 +10,12 @@ from bridge.cli.output import tell
 from bridge.client.admin.reset_lock import resetting
 from bridge.client.keyring import KeyRing, place
 from bridge.client.reasons import TIMEOUT
-from bridge.errors import BridgeError
 from bridge.lab.bench.keeper import KnownPin
 from bridge.lab.bench.slot import AttendedSlot, Operator, Slot
 from bridge.lab.bench.virtual_slot import VirtualSlot
 from bridge.sdk import Client
 from bridge.service.context import VIRTUAL, Bridge
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.device import Device
 from transports.monitor import Monitor

@@ -11,17 +11,17 @@ from typing import Any
 
 import click
 
-from bridge import wire
 from bridge.cli.lab.summary import print_report
 from bridge.cli.options import Command, json_option
 from bridge.cli.output import print_json, tell
-from bridge.errors import BridgeError
 from bridge.lab.archive import Archive
 from bridge.lab.diff import Diff, compare
 from bridge.lab.reasons import REPORT_NOT_WRITTEN
 from bridge.lab.render.html import as_html
 from bridge.lab.render.junit import as_junit
 from bridge.lab.report import Report
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 
 _FILE = click.Path(path_type=Path, dir_okay=False, readable=False, writable=True)
 
@@ -61,7 +61,7 @@ class Outputs:
             except OSError as error:
                 failures.append(f"{path}: {error.strerror}.")
         if self.as_json:
-            print_json(wire.to_json(report) | ({"baseline": wire.to_json(changes)} if changes else {}))
+            print_json(codec.to_json(report) | ({"baseline": codec.to_json(changes)} if changes else {}))
             click.get_current_context().meta["json"] = False  # An error must not add a second document.
         else:
             print_report(report, changes)

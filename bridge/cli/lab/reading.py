@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from bridge import wire
 from bridge.cli.lab.outputs import Outputs, with_outputs
 from bridge.cli.lab.summary import print_diff
 from bridge.cli.options import Command, json_option, with_bridge
@@ -17,6 +16,7 @@ from bridge.lab.diff import compare
 from bridge.lab.render.words import counted
 from bridge.lab.report import Report
 from bridge.service.context import Bridge
+from bridge.wire import codec
 
 
 def choice_options(command: Command) -> Command:
@@ -54,7 +54,7 @@ def reports(bridge: Bridge, limit: int, as_json: bool) -> None:
     """List the reports that are kept in the state directory, newest first."""
     found, cursor = Archive(bridge.state_dir).page(limit)
     if as_json:
-        print_json({"reports": [wire.to_json(report.summary()) for report in found]})
+        print_json({"reports": [codec.to_json(report.summary()) for report in found]})
     elif found:
         rows = [
             (report.id, report.kind, "ok" if key.ok else "failed", key.key.firmware, key.key.label)
@@ -92,7 +92,7 @@ def diff(bridge: Bridge, before: str, after: str, as_json: bool) -> None:
     archive = Archive(bridge.state_dir)
     changes = compare(find_report(archive, before), find_report(archive, after))
     if as_json:
-        print_json(wire.to_json(changes))
+        print_json(codec.to_json(changes))
     else:
         print_diff(changes)
     click.get_current_context().exit(1 if changes.worse else 0)

@@ -15,7 +15,7 @@ from bridge.client.interaction import Event
 from bridge.client.session import Session
 from bridge.client.tokens import Permission, obtain_token
 from bridge.verify import base64url
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 from transports.deadline import Deadline
 
 FEEDBACK = FPBioEnrollment.FEEDBACK

@@ -15,9 +15,9 @@ from bridge.client.admin.checks import require_confirmation, require_support
 from bridge.client.admin.passkeys import Entry, Passkey, Vault
 from bridge.client.admin.reasons import NO_LARGE_BLOB
 from bridge.client.session import Session
-from bridge.errors import BridgeError
 from bridge.verify import base64url
-from bridge.wire import Message
+from bridge.wire.codec import Message
+from bridge.wire.errors import BridgeError
 
 _CIPHERTEXT, _NONCE, _SIZE = 1, 2, 3
 _CHECKSUM_BYTES = 16

@@ -21,7 +21,7 @@ from bridge.client.ctap import member
 from bridge.client.session import Session
 from bridge.client.tokens import Permission, obtain_token
 from bridge.verify import base64url
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 RESULT = CredentialManagement.RESULT
 _NAME_BYTES = 64  # What every key must keep of a name (WebAuthn 6.4.1).

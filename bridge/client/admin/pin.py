@@ -9,7 +9,7 @@ from bridge.client.admin.reasons import PIN_ALREADY_SET
 from bridge.client.pin import client_pin, normalize_pin, with_pin
 from bridge.client.reasons import PIN_MALFORMED
 from bridge.client.session import Session
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 
 class Retries(Message, kw_only=True):

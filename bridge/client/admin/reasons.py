@@ -1,6 +1,6 @@
 """Why a key cannot be administered as asked."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 CONFIRMATION_REQUIRED = Reason(
     "confirmation_required",

@@ -11,8 +11,8 @@ from bridge.client.admin.reasons import REFUSED_VALUE
 from bridge.client.failures import ERR, refusal
 from bridge.client.session import Session
 from bridge.client.tokens import Permission, obtain_token
-from bridge.errors import BridgeError
-from bridge.wire import Message
+from bridge.wire.codec import Message
+from bridge.wire.errors import BridgeError
 
 
 class Settings(Message, kw_only=True):

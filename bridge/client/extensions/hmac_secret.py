@@ -20,10 +20,10 @@ from bridge.client.options import ExtensionInputs, HmacSecretInputs, PrfInputs, 
 from bridge.client.pin import pin_protocol
 from bridge.client.reasons import INVALID_PRF_CREDENTIAL, SECRET_MODE_MISMATCH, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
-from bridge.errors import INVALID_REQUEST, BridgeError
 from bridge.verify import base64url
 from bridge.verify.authenticator_data import AuthenticatorData
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST, BridgeError
 from transports.errors import ProtocolError
 
 SALT_LENGTH = 32

@@ -16,7 +16,7 @@ from bridge.client.reasons import EXTENSION_UNSUPPORTED, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
 from bridge.client.tokens import Permission
 from bridge.verify.authenticator_data import AuthenticatorData
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 _NAME = "largeBlobKey"
 

@@ -12,7 +12,7 @@ from bridge.client.credential import CredentialProperties
 from bridge.client.extensions.base import Extension, Step
 from bridge.client.options import ExtensionInputs
 from bridge.verify.authenticator_data import AuthenticatorData
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 THIRD_PARTY_PAYMENT = "thirdPartyPayment"
 

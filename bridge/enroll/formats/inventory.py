@@ -9,12 +9,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bridge import wire
 from bridge.enroll.record import Record, Snapshot
 from bridge.enroll.sheet import Malformed, read_sheet
-from bridge.errors import UNREADABLE_FILE
-from bridge.plaintext import printable
-from bridge.textfile import decode_text
+from bridge.files.textfile import decode_text
+from bridge.wire import codec
+from bridge.wire.errors import UNREADABLE_FILE
+from bridge.wire.plaintext import printable
 
 _HEAD = {"format": "fido-bridge-enrollments", "version": 1}
 _ID = "credentialId"
@@ -32,7 +32,7 @@ def merge_json(content: bytes, snapshot: Snapshot) -> bytes:
     withdrawn = {*map(_id, snapshot.withdrawn)}
     entries = [entry for entry in document["credentials"] if entry[_ID] not in withdrawn]
     present = {entry[_ID] for entry in entries}
-    entries += [wire.to_json(record) for record in snapshot.live if _id(record) not in present]
+    entries += [codec.to_json(record) for record in snapshot.live if _id(record) not in present]
     return f"{json.dumps(document | {'credentials': entries}, indent=2)}\n".encode()
 
 
@@ -75,11 +75,11 @@ def _parse_json(text: str) -> dict[str, Any]:
 
 
 def _id(record: Record) -> str:
-    return str(wire.to_json(record.credential_id))
+    return str(codec.to_json(record.credential_id))
 
 
 def _cells(record: Record) -> dict[str, str]:
-    values = wire.to_json(record)
+    values = codec.to_json(record)
     return {name: _cell(values[name]) for name in _COLUMNS}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from bridge.errors import UNREADABLE_FILE
+from bridge.wire.errors import UNREADABLE_FILE
 
 
 def split(content: bytes) -> list[str]:

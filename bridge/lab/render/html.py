@@ -12,7 +12,7 @@ from bridge.lab.diff import Diff
 from bridge.lab.render import words
 from bridge.lab.render.plots import LogAxis, Timeline
 from bridge.lab.report import CheckResult, Counts, KeyReport, Report
-from bridge.plaintext import printable
+from bridge.wire.plaintext import printable
 
 T = TypeVar("T")
 Row = dict[int, CheckResult]  # One check, by the number of each key.

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from bridge.lab.diff import Diff
 from bridge.lab.render import words
 from bridge.lab.report import CheckResult, KeyReport, Report, TraceLine
-from bridge.plaintext import printable
+from bridge.wire.plaintext import printable
 
 
 def as_junit(report: Report, changes: Diff | None = None) -> bytes:

@@ -6,13 +6,13 @@ import os
 import re
 from pathlib import Path
 
-from bridge import paths
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import UNKNOWN_PROFILE
-from bridge.errors import UNREADABLE_FILE, BridgeError
-from bridge.service.config import Config
-from bridge.service.config_file import read_settings
+from bridge.files import paths
+from bridge.service.config.config_file import read_settings
+from bridge.service.config.settings import Config
 from bridge.service.reasons import INVALID_CONFIG
+from bridge.wire.errors import UNREADABLE_FILE, BridgeError
 from transports.device import DeviceInfo
 from transports.nfc.readers import names as names_reader
 

@@ -8,12 +8,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from bridge.errors import BridgeError
 from bridge.service.catalog import PREFIX
 from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch
 from bridge.service.enrollment.profiles import Profiles
 from bridge.service.enrollment.sync import Written, sync_all
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.device import Device, DeviceInfo
 from transports.errors import Cancelled

@@ -7,9 +7,9 @@ from bridge.enroll.profile import Profile
 from bridge.enroll.publication import Publication, publish
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Snapshot
-from bridge.errors import BridgeError
 from bridge.service.context import Bridge
 from bridge.service.enrollment.profiles import Profiles
+from bridge.wire.errors import BridgeError
 
 Written = dict[str, tuple[Profile, Snapshot]]
 

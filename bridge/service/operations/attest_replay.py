@@ -7,13 +7,11 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from bridge import wire
-from bridge.errors import INVALID_REQUEST
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.expectations import Expectations, missing
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.stored import find_attestation
-from bridge.service.policy import Grant
 from bridge.store import Attestation, Source
 from bridge.trust import certificates
 from bridge.trust.certificates import Certificate
@@ -23,7 +21,9 @@ from bridge.trust.verdict import Verdict
 from bridge.verify.expected import Expected
 from bridge.virtual.attest import anchors as test_anchors
 from bridge.virtual.certificates import der
-from bridge.wire import Binary
+from bridge.wire import codec
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST
 
 STORED_ANCHOR = "stored"
 
@@ -83,7 +83,7 @@ def attest_replay(call: Call, request: AttestReplayRequest) -> Verdict:
 def _completed(request: AttestReplayRequest, stored: Attestation) -> AttestReplayRequest:
     """The stored request, overridden by the given one. Having been stored makes no anchor trusted."""
     given = {name: value for name, value in asdict(request).items() if value is not None}
-    kept = replace(wire.convert(stored.request, AttestReplayRequest), roots=None, anchor=None)
+    kept = replace(codec.convert(stored.request, AttestReplayRequest), roots=None, anchor=None)
     return replace(kept, **given)
 
 

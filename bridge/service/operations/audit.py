@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.credentials import PageSize, visible_rp_ids
-from bridge.service.policy import Grant
 from bridge.store import AuditEvent
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.records import Moment
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 
 class AuditQuery(Message, kw_only=True):

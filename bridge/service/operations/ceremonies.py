@@ -20,14 +20,14 @@ from bridge.client.options import (
 )
 from bridge.client.results import Authentication, Registration, strip_attestation
 from bridge.client.scope import check_scope
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.conversation import Interactive, converse
 from bridge.service.devices import UsedDevice, permitted
 from bridge.service.operation import operation
-from bridge.service.policy import Grant
+from bridge.service.prompts.conversation import Interactive, converse
 from bridge.service.registry import KnownCredential, accept_assertion, accept_registration
 from bridge.trust.verdict import Verdict
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 Options = TypeVar("Options", bound=RegistrationOptions)
 

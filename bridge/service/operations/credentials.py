@@ -10,12 +10,11 @@ from msgspec import Meta
 from msgspec.structs import asdict
 
 from bridge.enroll import names
-from bridge.errors import BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.enrollment.sync import sync_all
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.summary import summarise
-from bridge.service.policy import Grant
 from bridge.store import Attestation, Credential, Source, credential_id_hash, transfer
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.reasons import AMBIGUOUS_CREDENTIAL, INVALID_EXPORT, UNKNOWN_CREDENTIAL
@@ -23,7 +22,8 @@ from bridge.store.transfer import ImportReport, Registry
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.verify.rejection import Rejected
 from bridge.virtual.attest import presets
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import BridgeError
 
 _MAX_IMPORT_BYTES = 16 << 20
 

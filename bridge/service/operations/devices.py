@@ -7,16 +7,16 @@ from uuid import UUID
 
 from fido2.ctap2.base import Info
 
-from bridge import wire
 from bridge.client import jobs
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.conversation import Interactive, converse
 from bridge.service.devices import Device, permitted
 from bridge.service.operation import operation
-from bridge.service.policy import Grant
+from bridge.service.prompts.conversation import Interactive, converse
 from bridge.trust.verdict import ModelSummary
 from bridge.verify.algorithms import ALGORITHMS
-from bridge.wire import Message
+from bridge.wire import codec
+from bridge.wire.codec import Message
 from transports.device import Device as Attached
 from transports.monitor import Change
 
@@ -128,7 +128,7 @@ def watch(call: Call) -> WatchEnded:
     """Stream `ready`, `added` for each key present, then `added`, `removed`, `touch` and `touchEnded`."""
 
     def on_change(change: Change, device: Attached) -> None:
-        call.emit({"event": change.value, "device": wire.to_json(Device.of(device.info))})
+        call.emit({"event": change.value, "device": codec.to_json(Device.of(device.info))})
 
     monitor = call.bridge.ring.monitor
     with call.bridge.events.subscribe(call.deadline) as events:

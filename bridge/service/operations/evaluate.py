@@ -7,11 +7,10 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from bridge.errors import BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.expectations import Expectations, missing
 from bridge.service.operation import operation
-from bridge.service.policy import Grant
 from bridge.store import Credential, Source
 from bridge.store import reasons as store_reasons
 from bridge.trust import rules
@@ -23,7 +22,8 @@ from bridge.verify.origins import validate_rp_id
 from bridge.verify.rejection import Rejected
 from bridge.verify.results import VerifiedAssertion
 from bridge.verify.rules import SIGN_COUNT_NOT_INCREASED
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 
 STATUS_STEP = "credential_status"
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from bridge.service import openapi
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 
 class Health(Message, kw_only=True):

@@ -9,10 +9,10 @@ from msgspec import Meta
 from bridge.lab.archive import Archive
 from bridge.lab.diff import Diff, compare
 from bridge.lab.report import Report, ReportSummary
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.policy import Grant
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 _LONGEST_RESERVATION = 30 * 24 * 60 * 60
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.prompts import Answer
-from bridge.wire import Message
+from bridge.service.prompts.unanswered import Answer
+from bridge.wire.codec import Message
 
 
 class Answered(Message):

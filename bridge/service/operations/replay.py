@@ -8,6 +8,7 @@ from hashlib import sha256
 
 from msgspec.structs import asdict
 
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.evaluate import (
@@ -18,7 +19,6 @@ from bridge.service.operations.evaluate import (
     noted,
     read_claim,
 )
-from bridge.service.policy import Grant
 from bridge.store import Credential
 from bridge.trust import rules
 from bridge.trust.verdict import AuthenticatorDataSummary, FlagsSummary, Verdict
@@ -29,7 +29,7 @@ from bridge.verify.cose import CoseKey
 from bridge.verify.credential_json import read_authentication
 from bridge.verify.expected import CredentialRecord
 from bridge.verify.rejection import Rejected
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 
 class StoredRecord(Message, kw_only=True):

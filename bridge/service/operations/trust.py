@@ -9,14 +9,14 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from bridge.errors import INVALID_REQUEST
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.policy import Grant
 from bridge.trust import certificates
 from bridge.trust.anchors import Anchor, AnchorSummary, Role
 from bridge.trust.metadata import MetadataStatus
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import INVALID_REQUEST
 
 MAX_UPDATE_BYTES = 64 << 20
 

@@ -1,6 +1,6 @@
 """Why an attestation cannot be generated."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 INVALID_ANCHOR = Reason(
     "invalid_attestation_anchor", "DataError", 400, "The certificate or key to attest with is unusable."

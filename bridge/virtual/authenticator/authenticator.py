@@ -16,7 +16,6 @@ from typing import Any
 
 from fido2.ctap import CtapError
 
-from bridge.errors import BridgeError
 from bridge.virtual.authenticator import encoding, profiles, u2f, verification
 from bridge.virtual.authenticator.commands import COMMANDS
 from bridge.virtual.authenticator.encoding import ERR
@@ -28,6 +27,7 @@ from bridge.virtual.authenticator.reasons import UNUSABLE_VIRTUAL_PIN
 from bridge.virtual.authenticator.state import Pin, State
 from bridge.virtual.authenticator.state_file import StateFile
 from bridge.virtual.authenticator.user import User
+from bridge.wire.errors import BridgeError
 
 LOG_LENGTH = 1000
 

@@ -10,7 +10,7 @@ from bridge.virtual.authenticator.encoding import ERR, Members, RawText
 from bridge.virtual.authenticator.key import Key
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import Account, Credential
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 PUBLIC_KEY = "public-key"
 MAX_USER_ID_BYTES = 64

@@ -17,7 +17,7 @@ from bridge.virtual.authenticator.state import Credential, State, random
 from bridge.virtual.authenticator.user import Gesture, User
 from bridge.virtual.authenticator.volatile import Volatile
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 USER_ACTION_SECONDS = 30.0
 TAP_PRESENCE_SECONDS = 120

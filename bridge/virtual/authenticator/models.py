@@ -5,12 +5,12 @@ from __future__ import annotations
 import difflib
 from collections.abc import Sequence
 
-from bridge import paths
-from bridge.plaintext import printable
+from bridge.files import paths
 from bridge.trust.metadata import Metadata
 from bridge.trust.models import Model
 from bridge.virtual.authenticator.profile import Profile
 from bridge.virtual.authenticator.reasons import UNKNOWN_MODEL
+from bridge.wire.plaintext import printable
 
 _MOST_LISTED = 5
 

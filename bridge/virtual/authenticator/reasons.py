@@ -1,6 +1,6 @@
 """Why a virtual key cannot be made."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 UNKNOWN_MODEL = Reason(
     "unknown_model", "NotFoundError", 400, "No model of key, or more than one, has that name or AAGUID."

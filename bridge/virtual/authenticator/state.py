@@ -10,7 +10,7 @@ from msgspec import field
 
 from bridge.virtual.authenticator.profile import DEFAULT_MIN_PIN_LENGTH, Profile
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 MAX_PIN_RETRIES = 8
 MAX_UV_RETRIES = 5

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bridge import wire
-from bridge.atomicfile import write_atomically
-from bridge.errors import BridgeError
-from bridge.textfile import read_json
+from bridge.files.atomicfile import write_atomically
+from bridge.files.textfile import read_json
 from bridge.virtual.authenticator.reasons import UNUSABLE_VIRTUAL_STATE
 from bridge.virtual.authenticator.state import Credential, State
 from bridge.virtual.keys import SigningKey
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.waiting import try_lock
 
@@ -74,7 +74,7 @@ class StateFile:
         if document.get("version") != VERSION:
             raise self._unusable(f"is not in version {VERSION} of the format. Upgrade fido-bridge.")
         try:
-            state = wire.convert(document.get("state"), State)
+            state = codec.convert(document.get("state"), State)
         except BridgeError as error:
             raise self._damaged(error.details["member"] or "state") from None
         for index, credential in enumerate(state.credentials):
@@ -112,4 +112,4 @@ def _can_sign(credential: Credential) -> bool:
 
 
 def _encode(state: State) -> bytes:
-    return wire.encode({"format": FORMAT, "version": VERSION, "state": state}) + b"\n"
+    return codec.encode({"format": FORMAT, "version": VERSION, "state": state}) + b"\n"

@@ -1,6 +1,6 @@
 """Why a virtual key cannot be served."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 CANNOT_SERVE_VIRTUAL = Reason(
     "cannot_serve_virtual", "NotReadableError", 503, "The socket, uhid or the virtual reader is unavailable."

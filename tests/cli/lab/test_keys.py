@@ -8,11 +8,11 @@ from threading import Event
 
 import pytest
 
-from bridge import paths
 from bridge.client.admin.reset_lock import is_resetting
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.lab import catalog
 from bridge.lab.api import Command, Group
+from bridge.wire.errors import BridgeError
 from tests.cli.lab.rig import statuses
 from tests.lab.mutations import on
 from tests.rigs.daemon import COMMAND, ORIGIN, creation_options, eventually

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from bridge import paths
+from bridge.files import paths
 from bridge.lab.ctap import ERR, Command
 from bridge.virtual.authenticator import User, profiles
 from bridge.virtual.wire import HidKey, HidQuirk, SocketPort, Unplugged

@@ -5,7 +5,7 @@ from fido2 import cbor
 from bridge.enroll.record import Record, Snapshot
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 
 def record(user="alice", algorithm=-7, **members):

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from bridge.enroll.formats import inventory
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.enroll.desk import refused
 from tests.enroll.formats.samples import adding, record, removing
 

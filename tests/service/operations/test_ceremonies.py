@@ -6,9 +6,9 @@ import cbor2
 import pytest
 import webauthn
 
-from bridge.errors import BridgeError
 from bridge.verify import base64url
 from bridge.virtual.authenticator import Authenticator, root_pem
+from bridge.wire.errors import BridgeError
 from tests.rigs.daemon import ORIGIN, creation_options, request_options
 
 MAKE_CREDENTIAL, GET_ASSERTION = 1, 2

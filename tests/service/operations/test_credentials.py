@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from bridge import wire
 from bridge.store import Source, credential_id_hash, transfer
 from bridge.verify import base64url
+from bridge.wire import codec
 from tests.rigs.daemon import ORIGIN, creation_options
 from tests.service.operations.relying_party.app import App
 from tests.store.samples import RP_ID, credential, refused, usable_credential
@@ -113,7 +113,7 @@ def test_export_and_import_keep_to_the_granted_rp_ids(limited):
     records = [usable_credential(b"new"), usable_credential(b"new", rp_id="ssh:")]
     registry = transfer.Registry(format=transfer.FORMAT, version=1, credentials=records)
     with refused("missing_grant"):
-        limited.client.request("POST", "/fido2/registry/import", wire.to_json(registry))
+        limited.client.request("POST", "/fido2/registry/import", codec.to_json(registry))
     assert limited.bridge.store.credentials.find(b"new") == []
 
 

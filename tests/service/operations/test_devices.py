@@ -1,7 +1,7 @@
 import os
 from contextlib import closing
 
-from bridge.service.config_file import load_config
+from bridge.service.config.config_file import load_config
 from bridge.virtual.authenticator import Authenticator, profiles
 from tests.rigs.daemon import ORIGIN, creation_options, write_config
 from tests.store.samples import refused

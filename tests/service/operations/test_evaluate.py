@@ -1,9 +1,9 @@
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.service.operations import evaluate as operation
 from bridge.store import Source, credential_id_hash
 from bridge.verify import base64url
+from bridge.wire.errors import BridgeError
 from tests.store.samples import race, refused
 from tests.trust.samples import ORIGIN, RP_ID
 from tests.trust.stored import CREDENTIAL_ID, INLINE, only_for, sign_in, store_credential, stored_credential

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from bridge import wire
-from bridge.errors import BridgeError
 from bridge.lab.archive import Archive
+from bridge.wire import codec
+from bridge.wire.errors import BridgeError
 from tests.lab.reports import key_report, report, result
 from tests.rigs.daemon import eventually
 
@@ -30,7 +30,7 @@ def test_a_damaged_report_hides_no_other(daemon, kept):
 
 
 def test_a_report_is_returned_whole_and_compared(daemon, kept):
-    assert daemon.client.request("GET", f"/lab/reports/{kept[0].id}") == wire.to_json(kept[0])
+    assert daemon.client.request("GET", f"/lab/reports/{kept[0].id}") == codec.to_json(kept[0])
     diff = daemon.client.request("GET", "/lab/diff", query={"before": kept[0].id, "after": kept[1].id})
     assert diff["worse"] == 1
 

@@ -3,7 +3,7 @@
 import pytest
 
 from bridge.cli.local import LocalClient
-from bridge.service.config import Config
+from bridge.service.config.settings import Config
 from bridge.service.context import Bridge
 from tests import vectors
 

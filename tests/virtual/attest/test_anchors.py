@@ -5,9 +5,9 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import x25519
 from cryptography.hazmat.primitives.serialization import BestAvailableEncryption, Encoding, PrivateFormat
 
-from bridge.errors import BridgeError
 from bridge.virtual.attest import anchors
 from bridge.virtual.certificates import Issuer, pem
+from bridge.wire.errors import BridgeError
 
 ROOT = Issuer.root()
 AUTHORITY = ROOT.intermediate()

@@ -7,12 +7,12 @@ from fido2.webauthn import AttestationObject
 from webauthn.helpers.cose import COSEAlgorithmIdentifier
 from webauthn.helpers.exceptions import InvalidRegistrationResponse
 
-from bridge.errors import BridgeError
 from bridge.virtual.attest import anchors, tpm
 from bridge.virtual.attest.generate import Recipe, generate
 from bridge.virtual.attest.presets import PRESETS
 from bridge.virtual.certificates import Issuer, name, pem
 from bridge.virtual.keys import Algorithm, SigningKey
+from bridge.wire.errors import BridgeError
 
 FORMATS = ["packed", "fido-u2f", "tpm", "android-key"]
 KNOWN_TO_WEBAUTHN = [preset for preset in PRESETS if preset.algorithm in list(COSEAlgorithmIdentifier)]

@@ -6,9 +6,9 @@ from fido2.server import Fido2Server, reject_cross_origin
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bridge.errors import BridgeError
 from bridge.virtual.authenticator import Authenticator, Link, User, profiles
 from bridge.virtual.authenticator.authenticator import LOG_LENGTH
+from bridge.wire.errors import BridgeError
 from tests.virtual.authenticator.platform import ERR, HASH, MAKE_CREDENTIAL, PIN, RP_ID, Platform
 
 SELECTION = b"\x0b"

@@ -1,10 +1,10 @@
 import pytest
 from cryptography import x509
 
-from bridge import paths
-from bridge.errors import BridgeError
+from bridge.files import paths
 from bridge.trust.metadata import Metadata
 from bridge.virtual.authenticator import Profile, profiles, root_pem
+from bridge.wire.errors import BridgeError
 from tests.virtual.authenticator.platform import HASH, RP_ID_HASH, Platform
 
 YUBIKEY_BIO = "d8522d9f-575b-4866-88a9-ba99fa02f35b"

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from bridge.errors import BridgeError
 from bridge.virtual.authenticator import Authenticator, state_file
+from bridge.wire.errors import BridgeError
 from tests.virtual.authenticator.platform import (
     ERR,
     HASH,

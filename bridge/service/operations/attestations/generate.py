@@ -10,11 +10,10 @@ from uuid import UUID
 
 from msgspec import field
 
-from bridge.errors import INVALID_REQUEST
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.stored import record_of
-from bridge.service.policy import Grant
 from bridge.store import Source
 from bridge.trust import certificates
 from bridge.trust.judge import judge_registration
@@ -27,7 +26,8 @@ from bridge.virtual.attest.generate import AnchorSource, Format, Generated, Reci
 from bridge.virtual.attest.reasons import INVALID_ANCHOR
 from bridge.virtual.certificates import der, pem
 from bridge.virtual.keys import Algorithm
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import INVALID_REQUEST
 from transports.deadline import Deadline
 
 SELF_ATTESTATION = "none"

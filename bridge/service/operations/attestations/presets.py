@@ -7,16 +7,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from uuid import UUID
 
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.stored import record_of
-from bridge.service.policy import Grant
 from bridge.store import Attestation, Credential, Source
 from bridge.verify import base64url
 from bridge.virtual.attest.presets import PRESETS, RP_ID, Preset
 from bridge.virtual.attest.registration import NO_AAGUID
 from bridge.virtual.authdata import Flags
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 T = TypeVar("T")
 

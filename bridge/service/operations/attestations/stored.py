@@ -6,18 +6,18 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.summary import AttestationSummary, summarise
 from bridge.service.operations.credentials import PageSize, visible_rp_ids
-from bridge.service.policy import Grant
 from bridge.store import Attestation, Source
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.reasons import UNKNOWN_ATTESTATION
 from bridge.trust import certificates
 from bridge.virtual.attest.generate import Generated
 from bridge.virtual.certificates import der, pem
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 
 class AttestationDetails(AttestationSummary, kw_only=True):

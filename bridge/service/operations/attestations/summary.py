@@ -13,7 +13,7 @@ from bridge.trust.certificates import CertificateSummary
 from bridge.verify import cbor, rules
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.verify.credential_json import read_registration
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
 
 
 class AttestationSummary(Message, kw_only=True):

@@ -22,18 +22,18 @@ from bridge.enroll.pins import NewPin
 from bridge.enroll.profile import LONGEST_SECONDS, SSH, Profile
 from bridge.enroll.reasons import ENROLLMENT_REVOKED, KEY_RESERVED
 from bridge.enroll.record import Record
-from bridge.errors import INVALID_REQUEST, BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.conversation import Interactive, converse
 from bridge.service.devices import permitted
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
 from bridge.service.enrollment.sync import sync_profile
 from bridge.service.expectations import missing
 from bridge.service.operation import operation
 from bridge.service.operations.enrollments.status import EnrollmentSummary
-from bridge.service.policy import Grant
+from bridge.service.prompts.conversation import Interactive, converse
 from bridge.store.enrollments import RP_ID
-from bridge.wire import Message
+from bridge.wire.codec import Message
+from bridge.wire.errors import INVALID_REQUEST, BridgeError
 from transports.deadline import Deadline
 from transports.device import DeviceInfo
 

@@ -9,15 +9,15 @@ from typing import Literal
 
 from bridge.enroll.ledger import CredentialState, Entry, Ledger, assess
 from bridge.enroll.roster import Person
-from bridge.errors import BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
 from bridge.service.operation import operation
 from bridge.service.operations.credentials import PageSize
-from bridge.service.policy import Grant
 from bridge.store.enrollments import RP_ID, EnrolledKey, Stage
 from bridge.store.queries import DEFAULT_PAGE
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import BridgeError
 
 _BEST_FIRST: tuple[Literal["enrolled", "pending", "revoked"], ...] = ("enrolled", "pending", "revoked")
 

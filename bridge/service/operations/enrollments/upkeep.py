@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from bridge.enroll.ledger import LOCK, assess
 from bridge.enroll.reasons import UNKNOWN_ENROLLMENT
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.enrollment.sync import sync_all
 from bridge.service.operation import operation
 from bridge.service.operations.enrollments.status import EnrollmentSummary
-from bridge.service.policy import Grant
 from bridge.store.enrollments import RP_ID, Stage
-from bridge.wire import Message
+from bridge.wire.codec import Message
 
 
 class EnrollmentReference(Message, kw_only=True):

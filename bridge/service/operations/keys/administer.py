@@ -8,12 +8,12 @@ from typing import TypeVar
 from bridge.client import jobs
 from bridge.client.key import Key
 from bridge.client.session import Session
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.conversation import Interactive, converse
 from bridge.service.devices import UsedDevice, permitted
 from bridge.service.operation import Function, operation
-from bridge.service.policy import Grant
-from bridge.wire import Message
+from bridge.service.prompts.conversation import Interactive, converse
+from bridge.wire.codec import Message
 
 T = TypeVar("T")
 

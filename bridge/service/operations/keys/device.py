@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from bridge import wire
 from bridge.client.admin import reset, settings, wink
 from bridge.client.admin.reset_lock import resetting
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.conversation import converse
 from bridge.service.devices import UsedDevice
 from bridge.service.operation import operation
 from bridge.service.operations.keys.administer import (
@@ -18,7 +17,8 @@ from bridge.service.operations.keys.administer import (
     find_key,
     key_operation,
 )
-from bridge.service.policy import Grant
+from bridge.service.prompts.conversation import converse
+from bridge.wire import codec
 
 
 class SettingsRequest(Confirmed, kw_only=True):
@@ -46,7 +46,7 @@ def read_settings(call: Call, request: KeyRequest) -> SettingsReply:
 @key_operation("settings", audit="key.settings")
 def change_settings(call: Call, request: SettingsRequest) -> SettingsReply:
     """Change the members given in `settings`. All but `alwaysUv` need `confirm`, the key's ID."""
-    call.audit.fields["settings"] = wire.to_json(request.settings)
+    call.audit.fields["settings"] = codec.to_json(request.settings)
     device, now = administer(
         call,
         request,

@@ -12,7 +12,7 @@ from bridge.service.operations.keys.administer import (
     administer,
     key_operation,
 )
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 
 class EnrollFingerprint(KeyRequest, kw_only=True):

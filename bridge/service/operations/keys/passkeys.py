@@ -5,7 +5,6 @@ from __future__ import annotations
 from msgspec.structs import asdict
 
 from bridge.client.admin import large_blobs, passkeys
-from bridge.errors import INVALID_REQUEST
 from bridge.service.call import Call
 from bridge.service.devices import UsedDevice
 from bridge.service.operations.keys.administer import (
@@ -15,7 +14,8 @@ from bridge.service.operations.keys.administer import (
     administer,
     key_operation,
 )
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST
 
 
 class PasskeyRequest(KeyRequest, kw_only=True):

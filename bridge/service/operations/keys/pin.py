@@ -5,6 +5,7 @@ from __future__ import annotations
 from msgspec.structs import asdict
 
 from bridge.client.admin import pin
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import UsedDevice
 from bridge.service.operation import operation
@@ -15,7 +16,6 @@ from bridge.service.operations.keys.administer import (
     administer,
     key_operation,
 )
-from bridge.service.policy import Grant
 
 
 class NewPin(KeyRequest, kw_only=True):

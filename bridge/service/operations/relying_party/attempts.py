@@ -11,15 +11,15 @@ from msgspec import Meta
 from bridge.client.config import ClientConfig
 from bridge.client.options import CredentialDescriptor, RequestOptions, Requirement
 from bridge.client.scope import check_scope
-from bridge.errors import INVALID_REQUEST, BridgeError
-from bridge.plaintext import printable
 from bridge.service.call import Call
 from bridge.service.operations.relying_party.reasons import ATTEMPT_EXPIRED, UNKNOWN_ATTEMPT, WRONG_CEREMONY
 from bridge.store import Ceremony, Challenge, Credential, Store, User
 from bridge.store.records import now
 from bridge.trust.verdict import Verdict
 from bridge.verify.expected import Expected
-from bridge.wire import Binary, Message
+from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import INVALID_REQUEST, BridgeError
+from bridge.wire.plaintext import printable
 
 _CHALLENGE_BYTES = 32
 _ATTEMPT_ID_BYTES = 16

@@ -5,17 +5,17 @@ from __future__ import annotations
 from msgspec.structs import replace
 
 from bridge.client.options import RequestOptions
-from bridge.errors import BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.relying_party import attempts, decoys
 from bridge.service.operations.relying_party.attempts import Finish, Finished, Name, Start, Started
 from bridge.service.operations.relying_party.reasons import SIGN_IN_REFUSED
-from bridge.service.policy import Grant
 from bridge.store import Ceremony, Challenge, Credential, Source, Store, User
 from bridge.store.reasons import UNKNOWN_CREDENTIAL
 from bridge.trust.judge import Registered, judge_assertion
 from bridge.verify.results import VerifiedAssertion
+from bridge.wire.errors import BridgeError
 
 
 class AuthenticationStart(Start, kw_only=True):

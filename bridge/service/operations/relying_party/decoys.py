@@ -11,7 +11,7 @@ from bridge.service.operations.relying_party.attempts import descriptors
 from bridge.store import Store
 from bridge.verify.expected import CredentialRecord
 from bridge.virtual.keys import SigningKey
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 _TYPICAL = CredentialDescriptor(id=Binary(bytes(64)), transports=("nfc", "usb"))
 

@@ -1,6 +1,6 @@
 """Why the relying party refuses, apart from the verifier's rules."""
 
-from bridge.errors import Reason
+from bridge.wire.errors import Reason
 
 UNKNOWN_ATTEMPT = Reason(
     "unknown_attempt", "NotAllowedError", 403, "The attempt was never started, or has been used."

@@ -8,17 +8,17 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from bridge.client import options
-from bridge.errors import INVALID_REQUEST
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.relying_party import attempts
 from bridge.service.operations.relying_party.attempts import Finish, Finished, Name, Start, Started
 from bridge.service.operations.relying_party.reasons import CREDENTIAL_IN_USE, USER_NAME_TAKEN
-from bridge.service.policy import Grant
 from bridge.store import Ceremony, Challenge, Credential, Source, Store, User
 from bridge.trust.judge import judge_registration
 from bridge.verify.algorithms import ALGORITHMS
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
+from bridge.wire.errors import INVALID_REQUEST
 
 _USER_HANDLE_BYTES = 32
 _DEFAULT_ALGORITHMS = (-7, -8, -257)  # ES256, EdDSA and RS256, as WebAuthn 5.4 recommends.

@@ -13,7 +13,7 @@ from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import MIN_LARGE_BLOB_ARRAY
 from bridge.virtual.authenticator.state import short_hash
 from bridge.virtual.authenticator.volatile import LargeBlobWrite, Permission
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 _GET, _SET, _OFFSET, _LENGTH, _PIN_UV_AUTH_PARAM, _PROTOCOL = range(1, 7)
 _CONFIG = 1

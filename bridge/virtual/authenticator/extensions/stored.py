@@ -9,7 +9,7 @@ from bridge.virtual.authenticator.encoding import ERR
 from bridge.virtual.authenticator.extensions.step import Step
 from bridge.virtual.authenticator.profile import MIN_CRED_BLOB_LENGTH
 from bridge.virtual.authenticator.state import Credential, Protection, random
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 
 LARGE_BLOB_KEY = "largeBlobKey"  # Its output is a member of the reply, since it must not be signed.
 

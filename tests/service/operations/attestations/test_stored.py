@@ -1,12 +1,12 @@
 import cbor2
 import pytest
 
-from bridge import wire
 from bridge.sdk import BridgeError
 from bridge.service.operations.attestations.stored import record_of
 from bridge.store import Source, transfer
 from bridge.verify import base64url
 from bridge.virtual.attest.presets import PRESETS
+from bridge.wire import codec
 from tests.store.samples import refused
 
 
@@ -43,7 +43,7 @@ def test_unknown_id_is_404(daemon):
 
 
 def import_changed(daemon, **changes):
-    record = wire.to_json(record_of("mine", PRESETS[0].generated, Source.IMPORT))
+    record = codec.to_json(record_of("mine", PRESETS[0].generated, Source.IMPORT))
     record |= changes | {"request": record["request"] | changes.get("request", {})}
     registry = {"format": transfer.FORMAT, "version": transfer.VERSION, "attestations": [record]}
     return daemon.client.request("POST", "/fido2/registry/import", registry)

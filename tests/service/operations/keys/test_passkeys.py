@@ -6,7 +6,7 @@ from fido2 import cbor
 from bridge.verify import base64url
 from bridge.virtual.authenticator import Quirk, profiles
 from bridge.virtual.authenticator.state import short_hash
-from bridge.wire import Binary
+from bridge.wire.codec import Binary
 from tests.rigs.daemon import ORIGIN, request_options
 from tests.service.operations.keys.owner import Owner
 

@@ -1,11 +1,11 @@
 import pytest
 from msgspec.structs import replace
 
-from bridge.errors import BridgeError
 from bridge.store import Source, credential_id_hash
 from bridge.verify import base64url
 from bridge.virtual.authdata import Flags
 from bridge.virtual.keys import SigningKey
+from bridge.wire.errors import BridgeError
 from tests.rigs.daemon import ORIGIN
 from tests.service.operations.relying_party.app import RP_ID, Passkey
 from tests.store.samples import refused

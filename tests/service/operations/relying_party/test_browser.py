@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bridge.errors import BridgeError
+from bridge.wire.errors import BridgeError
 from tests.rigs.browser import chromium, page, plug_in_authenticator  # noqa: F401
 
 pytestmark = pytest.mark.browser

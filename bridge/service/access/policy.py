@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 
 import msgspec
 
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 from bridge.service.reasons import MISSING_GRANT
 from bridge.verify.origins import parse_origin
 from bridge.verify.rejection import Rejected

@@ -1,4 +1,4 @@
-from bridge.plaintext import printable
+from bridge.wire.plaintext import printable
 
 
 def test_control_and_direction_characters_become_escapes():

@@ -11,7 +11,7 @@ from jeepney import DBusAddress, DBusErrorResponse, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 from jeepney.wrappers import unwrap_msg
 
-from bridge.plaintext import printable
+from bridge.wire.plaintext import printable
 
 log = logging.getLogger(__name__)
 

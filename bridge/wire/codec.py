@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from bridge.errors import INVALID_REQUEST
 from bridge.verify import base64url
+from bridge.wire.errors import INVALID_REQUEST
 
 T = TypeVar("T")
 

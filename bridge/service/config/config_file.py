@@ -12,10 +12,11 @@ import msgspec
 import yaml
 from msgspec import inspect as types
 
-from bridge import paths, wire
-from bridge.service.config import Config
+from bridge.files import paths
+from bridge.files.textfile import read_text
+from bridge.service.config.settings import Config
 from bridge.service.reasons import INVALID_CONFIG
-from bridge.textfile import read_text
+from bridge.wire import codec
 
 T = TypeVar("T")
 
@@ -62,7 +63,7 @@ def read_settings(file: Path, kind: type[T], example: str) -> T:
     except _Mistake as mistake:
         problem = str(mistake)
     except msgspec.ValidationError as error:
-        key, cause = wire.locate(error)
+        key, cause = codec.locate(error)
         problem = f"`{key or 'the whole file'}`: {cause}. {example} shows what each key takes."
     except (RecursionError, RuntimeError):
         problem = "it refers to itself, or to a home folder that does not exist. Write the values out."

@@ -8,7 +8,7 @@ from jeepney import HeaderFields, MessageType, new_method_return
 from jeepney.bus_messages import message_bus
 from jeepney.io.blocking import open_dbus_connection
 
-from bridge.service.notifications import Notification
+from bridge.service.prompts.notifications import Notification
 from tests.rigs.availability import require
 from tests.rigs.daemon import ORIGIN, creation_options
 

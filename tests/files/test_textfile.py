@@ -1,7 +1,7 @@
 import pytest
 
-from bridge.errors import BridgeError
-from bridge.textfile import decode_text, read_bytes, read_json
+from bridge.files.textfile import decode_text, read_bytes, read_json
+from bridge.wire.errors import BridgeError
 
 TEXT = '{"name":\n"Zoë"}'
 

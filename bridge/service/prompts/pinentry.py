@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from urllib.parse import unquote_to_bytes
 
-from bridge.plaintext import printable
 from bridge.service.reasons import NOBODY_TO_ASK, PROMPT_DECLINED
+from bridge.wire.plaintext import printable
 from transports.deadline import Deadline
 
 _GREETING_SECONDS = 10

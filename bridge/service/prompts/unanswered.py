@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from bridge.errors import INVALID_REQUEST
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 from bridge.service.reasons import PROMPT_DECLINED, UNKNOWN_PROMPT
-from bridge.wire import Message
+from bridge.wire.codec import Message
+from bridge.wire.errors import INVALID_REQUEST
 from transports.deadline import Deadline
 
 Kind = Literal["pin", "account"]

@@ -3,10 +3,10 @@ import re
 import pytest
 from msgspec import inspect
 
-from bridge import paths
-from bridge.errors import BridgeError
-from bridge.service.config import Config
-from bridge.service.config_file import load_config
+from bridge.files import paths
+from bridge.service.config.config_file import load_config
+from bridge.service.config.settings import Config
+from bridge.wire.errors import BridgeError
 
 EXAMPLE = paths.shipped("config") / "config.example.yaml"
 

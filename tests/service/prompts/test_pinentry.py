@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bridge.errors import BridgeError
-from bridge.service.pinentry import pinentry
+from bridge.service.prompts.pinentry import pinentry
 from bridge.virtual.authenticator import Authenticator
+from bridge.wire.errors import BridgeError
 from tests.rigs.availability import require
 from tests.rigs.daemon import ORIGIN, creation_options, request_options
 from tests.rigs.terminal import Screen

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.errors import BridgeError
-from bridge.service.caller import Caller
-from bridge.service.policy import Grant, Grants, Rule
+from bridge.service.access.caller import Caller
+from bridge.service.access.policy import Grant, Grants, Rule
+from bridge.wire.errors import BridgeError
 
 OWNER = Caller(os.geteuid(), frozenset([100]), 1, "/opt/app")
 OTHER = replace(OWNER, uid=os.geteuid() + 1)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bridge.service.caller import Caller
+from bridge.service.access.caller import Caller
 from bridge.service.reasons import TOO_MANY_CEREMONIES
 
 MAX_PENDING_EACH = 64

@@ -7,10 +7,10 @@ from functools import partial
 
 import pytest
 
-from bridge.errors import BridgeError
-from bridge.service.caller import Caller
-from bridge.service.prompts import Answer
+from bridge.service.access.caller import Caller
+from bridge.service.prompts.unanswered import Answer
 from bridge.virtual.authenticator import Authenticator, Quirk
+from bridge.wire.errors import BridgeError
 from tests.rigs.daemon import ORIGIN, creation_options, request_options
 
 PIN = "right-pin-2468"

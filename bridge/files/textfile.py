@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from bridge.errors import INVALID_JSON, UNREADABLE_FILE
+from bridge.wire.errors import INVALID_JSON, UNREADABLE_FILE
 
 MAX_BYTES = 64 << 20
 

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from bridge import wire
 from bridge.client.interaction import Account, Event, PinOutcome, PinPrompt, Touch
-from bridge.errors import BridgeError
+from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.notifications import Notification
-from bridge.service.pinentry import pinentry
-from bridge.service.policy import Grant
-from bridge.service.prompts import Answer, Kind
+from bridge.service.prompts.notifications import Notification
+from bridge.service.prompts.pinentry import pinentry
+from bridge.service.prompts.unanswered import Answer, Kind
 from bridge.service.reasons import TOO_MANY_WRONG_PINS
-from bridge.wire import Message
+from bridge.wire import codec
+from bridge.wire.codec import Message
+from bridge.wire.errors import BridgeError
 from transports import trace
 from transports.deadline import Deadline
 from transports.device import DeviceInfo, Exchange
@@ -66,7 +66,7 @@ class Conversation:
         self.trace: Callable[[Exchange], None] | None = self._trace if request.trace else None
 
     def notify(self, event: Event) -> None:
-        members = wire.to_json(event)
+        members = codec.to_json(event)
         self._call.emit(members)
         if isinstance(event, Touch):
             self._touching.add(event.device)
@@ -120,7 +120,7 @@ class Conversation:
         if "account" not in self._callers_prompts:
             with pinentry(self._settings.pinentry_program, deadline) as dialog:
                 return dialog.choose(self._describe(device), [_label(account) for account in accounts])
-        members = {"accounts": wire.to_json(list(accounts))}
+        members = {"accounts": codec.to_json(list(accounts))}
         return self._ask_caller("account", device, members, deadline, len(accounts)).account or 0
 
     def _ask_caller(
@@ -157,4 +157,4 @@ class Conversation:
 
 def _label(account: Account) -> str:
     names = dict.fromkeys(name for name in (account.display_name, account.name) if name)
-    return " / ".join(names) or f"ID {wire.to_json(account.id)}"
+    return " / ".join(names) or f"ID {codec.to_json(account.id)}"

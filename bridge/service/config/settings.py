@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from bridge.client.config import ClientConfig
-from bridge.service.caller import Caller
-from bridge.service.policy import Grants, Rule
+from bridge.service.access.caller import Caller
+from bridge.service.access.policy import Grants, Rule
 from bridge.trust.config import TrustConfig
 
 _SOCKET_MODES = {"owner": 0o600, "group": 0o660, "everyone": 0o666}

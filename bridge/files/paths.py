@@ -37,7 +37,7 @@ def config_file() -> Path:
 
 def shipped(folder: str) -> Path:
     """`config` or `udev`: inside the package when installed from a wheel, beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     installed = package / "share" / folder
     return installed if installed.is_dir() else package.parent / folder
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.atomicfile import write_atomically
+from bridge.files.atomicfile import write_atomically
 
 
 def test_the_new_file_has_the_content_and_is_private(tmp_path):

@@ -1,0 +1,1 @@
+"""Where the bridge keeps its files, and how it reads and replaces those of its users."""

@@ -1,0 +1,1 @@
+"""Every decision on who may do what."""

@@ -1,0 +1,1 @@
+"""Reaching the person: through the caller, a pinentry or a desktop notification."""
