@@ -13,7 +13,7 @@ from transports.device import Device, Problem
 from transports.errors import BadSpec
 from transports.inotify import PathWatcher
 from transports.loop import Loop
-from transports.registry import Change, Listener, Registry
+from transports.present import Change, Listener, PresentDevices
 from transports.sockets.watch import SocketWatch
 from transports.spec import NFC, SOCKET, canonical, choose, matches
 from transports.usb.watch import UsbWatch
@@ -51,7 +51,7 @@ class Monitor:
         self._wants_nfc = nfc
         self._excluded_readers = tuple(excluded_readers)
         self._specs = [canonical(spec) for spec in specs]
-        self._registry = Registry()
+        self._present = PresentDevices()
         self._lock = threading.Lock()
         self._cleanup = ExitStack()
         self._running = False
@@ -73,7 +73,7 @@ class Monitor:
         self._cleanup.callback(self._loop.close)
         self._running = True
         if self._wants_usb:
-            usb = UsbWatch(self._registry, self._loop, self._paths)
+            usb = UsbWatch(self._present, self._loop, self._paths)
             self._cleanup.callback(usb.close)
             usb.start()
         if self._wants_nfc:
@@ -91,13 +91,13 @@ class Monitor:
         """The keys present, oldest first, with those that cannot be used (see `DeviceInfo.problem`)."""
         if self._nfc:
             self._nfc.nudge()
-        return self._registry.devices()
+        return self._present.devices()
 
     def problems(self) -> dict[str, Problem]:
         """What was asked for and does not work, under `usb`, `nfc` or a socket's SPEC."""
         if self._nfc:
             self._nfc.nudge()
-        return self._registry.problems()
+        return self._present.problems()
 
     def subscribe(self, listener: Listener, *, replay: bool = False) -> Callable[[], None]:
         """Tell `listener` of every change until the returned function is called.
@@ -106,14 +106,14 @@ class Monitor:
         that gains or loses permission is removed and added. Listeners run on the monitor's threads: they
         must be quick, and must not call `resolve` or `close`.
         """
-        return self._registry.subscribe(listener, replay=replay)
+        return self._present.subscribe(listener, replay=replay)
 
     def attach(self, device: Device) -> None:
         """List a key that was made elsewhere."""
-        self._registry.add(device)
+        self._present.add(device)
 
     def detach(self, device: Device) -> None:
-        self._registry.remove(device)
+        self._present.remove(device)
 
     def resolve(self, spec: str) -> Device | None:
         """The key that `spec` names, or None while it is absent. A new socket is watched from now on."""
@@ -126,9 +126,9 @@ class Monitor:
             ctypes.CDLL(_PCSC_LIBRARY)  # Without it, pyscard prints a complaint and then blames pcscd.
             from transports.nfc.watch import NfcWatch
         except (OSError, ImportError):
-            self._registry.set_problem("nfc", NO_NFC_LIBRARY)
+            self._present.set_problem("nfc", NO_NFC_LIBRARY)
             return
-        self._nfc = NfcWatch(self._registry, self._paths, self._excluded_readers)
+        self._nfc = NfcWatch(self._present, self._paths, self._excluded_readers)
         self._nfc.start()
         self._cleanup.callback(self._nfc.close)
 
@@ -144,7 +144,7 @@ class Monitor:
                 if len(self._sockets) >= MAX_SOCKETS:
                     raise BadSpec(f"{MAX_SOCKETS} sockets are being watched, which is the limit.")
                 path = Path(spec.removeprefix(SOCKET))
-                watch = self._sockets[spec] = SocketWatch(path, self._registry, self._loop)
+                watch = self._sockets[spec] = SocketWatch(path, self._present, self._loop)
                 self._cleanup.callback(watch.close)
                 self._paths.watch(path, watch.refresh)
             return self._sockets.get(spec)

@@ -24,7 +24,7 @@ from bridge.trust.sources import Trust
 from bridge.verify import base64url
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import CredentialRecord, Expected
-from bridge.virtual.attest.registration import Credential
+from bridge.virtual.attest.registration import GeneratedCredential
 from bridge.virtual.keys import SigningKey
 from tests.rigs.daemon import ORIGIN
 from tests.rigs.site import RP_ID
@@ -42,7 +42,7 @@ class Sample:
     def __init__(self, key: SigningKey, loaded: ec.EllipticCurvePublicKey) -> None:
         self.challenge, credential_id = os.urandom(32), os.urandom(64)
         client_data = build_client_data(Ceremony.GET, self.challenge, ORIGIN)
-        credential = Credential(RP_ID, credential_id, key).assertion(client_data, sign_count=2)
+        credential = GeneratedCredential(RP_ID, credential_id, key).assertion(client_data, sign_count=2)
         self.text, self.cose_key = json.dumps(credential), key.cose_bytes()
 
         response = {name: base64url.decode(value) for name, value in credential["response"].items()}

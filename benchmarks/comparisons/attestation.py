@@ -18,7 +18,7 @@ from bridge.trust.sources import Trust
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import Expected
 from bridge.virtual.attest import packed
-from bridge.virtual.attest.registration import TEST_AAGUID, Credential
+from bridge.virtual.attest.registration import TEST_AAGUID, GeneratedCredential
 from bridge.virtual.certificates import Issuer, aaguid_extension, name, pem
 from bridge.virtual.keys import SigningKey
 from tests.rigs.daemon import ORIGIN
@@ -30,7 +30,7 @@ class Sample:
 
     def __init__(self, issuer: Issuer, key: SigningKey, x5c: list[bytes]) -> None:
         self.challenge, self.root = os.urandom(32), pem(issuer.anchor)
-        credential = Credential(RP_ID, os.urandom(64), SigningKey.generate())
+        credential = GeneratedCredential(RP_ID, os.urandom(64), SigningKey.generate())
         registration = credential.register(build_client_data(Ceremony.CREATE, self.challenge, ORIGIN))
         self.text = json.dumps(registration.to_json("packed", packed.statement(registration, key, x5c)))
 

@@ -8,6 +8,7 @@ from fido2.ctap import CtapError
 from fido2.ctap1 import ApduError
 
 from bridge.client import reasons
+from bridge.ctap.status import ERR, status_name
 from bridge.verify.rejection import Rejected
 from bridge.wire.errors import BridgeError, Reason
 from transports.device import DeviceInfo, Problem
@@ -21,7 +22,6 @@ from transports.errors import (
 )
 
 log = logging.getLogger(__name__)
-ERR = CtapError.ERR
 
 # `fido2` trusts the shape of a key's reply, so a malformed one surfaces as one of the last three.
 KEY_FAILURES = (
@@ -125,7 +125,8 @@ def explain(error: Exception, device: DeviceInfo | None = None, **details: objec
     if device:
         details["device"] = device.id
     if isinstance(error, CtapError):
-        unknown = reasons.DEVICE_ERROR, f"it failed with {error.code!s}. {_REPORT}"
+        status = f"0x{error.code:02X} - {status_name(error.code)}"
+        unknown = reasons.DEVICE_ERROR, f"it failed with {status}. {_REPORT}"
         reason, advice = _BY_STATUS.get(error.code, unknown)
         return reason(f"{name}: {advice}", ctapStatus=int(error.code), **details)
     if isinstance(error, ApduError):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
+from fido2.ctap2.base import Info
+
 from bridge.client.failures import explain
-from bridge.client.key import Key
 from bridge.client.reasons import CANCELLED, DEVICE_BUSY, DEVICE_NOT_FOUND, NO_DEVICE
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
@@ -19,7 +22,7 @@ from transports.monitor import Change, Monitor, matches
 
 T = TypeVar("T")
 
-_TELLING_SECONDS = 1.0  # The monitor lists a key a moment before it tells us.
+_NOTIFY_SECONDS = 1.0  # The monitor lists a key a moment before it tells us.
 
 
 def place(info: DeviceInfo) -> str:
@@ -27,11 +30,68 @@ def place(info: DeviceInfo) -> str:
     return info.port or info.path
 
 
+class ConnectedKey:
+    """One key and its thread, where jobs run in order of arrival. Plugging it in again makes a new one."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        # The last getInfo. Its PIN state may be out of date: another program can change that at any time.
+        self.cached_info: Info | None = None
+        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix=f"key-{device.info.id}")
+        self._lock = threading.Lock()
+        self._deadlines: list[Deadline] = []
+        self.presence = Deadline(math.inf)  # Cancelled when the key leaves.
+        self._retired = False
+
+    @property
+    def info(self) -> DeviceInfo:
+        return self.device.info
+
+    @property
+    def busy(self) -> bool:
+        """Whether a new job would wait for one that is still wanted."""
+        with self._lock:
+            return any(deadline.remaining for deadline in self._deadlines)
+
+    def submit(self, job: Callable[[], None], deadline: Deadline, done: Callable[[], None]) -> bool:
+        """Queue `job`, which must end by `deadline`, and then `done`. False if the key has left."""
+
+        def work() -> None:
+            try:
+                job()
+            finally:
+                with self._lock:
+                    self._deadlines.remove(deadline)
+                done()
+
+        with self._lock:
+            if not self._retired:
+                self._deadlines.append(deadline)
+                self._worker.submit(work)
+            return not self._retired
+
+    def retire(self) -> None:
+        """The key has left. Its jobs find that out for themselves, and then the thread ends."""
+        with self._lock:
+            self._retired = True
+        self.presence.cancel()
+        self._worker.shutdown(wait=False)
+
+    def close(self) -> None:
+        """Cancel every job, and wait until the key is left alone."""
+        with self._lock:
+            self._retired = True
+            deadlines = list(self._deadlines)
+        for deadline in deadlines:
+            deadline.cancel()
+        self._worker.shutdown(wait=True)
+
+
 @dataclass(eq=False)
 class Hold:
     """The keys that have arrived so far. Pass one to `jobs.run` as the device."""
 
-    keys: list[Key] = field(default_factory=list)
+    keys: list[ConnectedKey] = field(default_factory=list)
 
 
 class KeyRing:
@@ -40,7 +100,7 @@ class KeyRing:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self._changed = threading.Condition()
-        self._keys: dict[Device, Key] = {}
+        self._keys: dict[Device, ConnectedKey] = {}
         self._holds: list[Hold] = []
         self._reservations: list[Collection[str]] = []
         self._watchers: list[Callable[[], object]] = []
@@ -63,7 +123,7 @@ class KeyRing:
         for key in keys:
             key.close()
 
-    def keys(self) -> list[Key]:
+    def keys(self) -> list[ConnectedKey]:
         """Oldest first, with those that cannot be used (`key.info.problem`), and none held or reserved."""
         with self._changed:
             if self._closed:
@@ -71,14 +131,14 @@ class KeyRing:
             free = (key for key in self._keys.values() if not self._is_reserved(key.info))
             return [key for key in free if not any(key in hold.keys for hold in self._holds)]
 
-    def find(self, spec: str) -> Key | None:
+    def find(self, spec: str) -> ConnectedKey | None:
         """The key that a SPEC names, if it is present."""
         try:
             device = self.monitor.resolve(spec)
         except TransportError as error:
             raise explain(error) from None
         with self._changed:
-            self._changed.wait_for(lambda: device is None or device in self._keys, _TELLING_SECONDS)
+            self._changed.wait_for(lambda: device is None or device in self._keys, _NOTIFY_SECONDS)
             return next((key for key in self.keys() if key.device is device), None)
 
     def absence(self, spec: str | None) -> BridgeError:
@@ -144,7 +204,7 @@ class KeyRing:
                 changed.clear()
         return found
 
-    def is_present(self, key: Key) -> bool:
+    def is_present(self, key: ConnectedKey) -> bool:
         with self._changed:
             return self._keys.get(key.device) is key
 
@@ -155,7 +215,7 @@ class KeyRing:
     def _on_change(self, change: Change, device: Device) -> None:
         with self._changed:
             if change is Change.ADDED:
-                self._keys[device] = Key(device)
+                self._keys[device] = ConnectedKey(device)
                 for hold in self._holds:
                     hold.keys.append(self._keys[device])
             elif key := self._keys.pop(device, None):

@@ -10,9 +10,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from bridge.ctap.names import PUBLIC_KEY
 from bridge.wire.codec import Binary, Message
 
-PUBLIC_KEY = "public-key"
 Requirement = Literal["required", "preferred", "discouraged"]
 _REQUIREMENTS: tuple[Requirement, ...] = ("required", "preferred", "discouraged")
 _Algorithm = Annotated[int, Meta(ge=-(2**31), lt=2**31)]

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
-from fido2.ctap import CtapError
-from fido2.ctap2.base import Info
-from fido2.hid import CAPABILITY
+from fido2 import cbor
+from fido2.ctap import CtapDevice, CtapError
+from fido2.ctap2.base import Ctap2, Info
+from fido2.hid import CAPABILITY, CTAPHID
 
-from bridge.client.contest import Seat
-from bridge.client.ctap import U2F_INFO, Ctap, speaks_ctap2
-from bridge.client.failures import ERR
 from bridge.client.interaction import Busy, Event, Interaction, Notice, Touch
 from bridge.client.reasons import UNSUPPORTED_BY_KEY
+from bridge.client.selection.candidates import Candidate
+from bridge.ctap.names import Command
+from bridge.ctap.replies import U2F_INFO, decode, read_info, speaks_ctap2
+from bridge.ctap.status import ERR
 from transports.device import Connection, DeviceInfo, Status
-from transports.errors import CommandRefused
+from transports.errors import CommandRefused, ProtocolError
 
 T = TypeVar("T")
 Purpose = Literal["confirm", "select", "verify"]
@@ -31,12 +34,44 @@ _PROMPTS: dict[Purpose, str] = {
 _REAL_WAIT_SECONDS = 2.0
 
 
+class Ctap(Ctap2):
+    """`fido2`'s commands, with a reader fit for real keys."""
+
+    def __init__(self, device: CtapDevice, info: Info) -> None:
+        # Ctap2.__init__ would send a getInfo.
+        self.device = device
+        self._info = info
+
+    def send_cbor(
+        self,
+        cmd: int,
+        data: Mapping[int, Any] | None = None,
+        *,
+        event: threading.Event | None = None,
+        on_keepalive: Callable[[int], None] | None = None,
+    ) -> Mapping[int, Any]:
+        return decode(self._exchange(bytes([cmd]) + (b"" if data is None else cbor.encode(data))))
+
+    def get_info(self) -> Info:
+        return read_info(self._exchange(bytes([Command.GET_INFO])))
+
+    def _exchange(self, request: bytes) -> bytes:
+        if len(request) > self.info.max_msg_size:
+            raise CtapError(ERR.REQUEST_TOO_LARGE)
+        reply = self.device.call(CTAPHID.CBOR, request)
+        if not reply:
+            raise ProtocolError("Its reply is empty.")
+        if reply[0] != ERR.SUCCESS:
+            raise CtapError(reply[0])
+        return reply[1:]
+
+
 class Session:
     """Used on the key's own thread only. It connects at the first command."""
 
-    def __init__(self, seat: Seat, interaction: Interaction) -> None:
-        self.seat = seat
-        self.deadline = seat.deadline
+    def __init__(self, candidate: Candidate, interaction: Interaction) -> None:
+        self.candidate = candidate
+        self.deadline = candidate.deadline
         self.interaction = interaction
         self.status: Status | None = None  # The last that the key reported, in `with_presence`.
         self._held = ExitStack()
@@ -46,7 +81,7 @@ class Session:
 
     @property
     def device(self) -> DeviceInfo:
-        return self.seat.key.info
+        return self.candidate.key.info
 
     @property
     def over_nfc(self) -> bool:
@@ -56,7 +91,7 @@ class Session:
     def connection(self) -> Connection:
         if self._connection is None:
             self.deadline.check()
-            opening = self.seat.key.device.open(
+            opening = self.candidate.key.device.open(
                 self.deadline, on_status=self._on_status, on_exchange=self.interaction.trace
             )
             self._connection = self._held.enter_context(opening)
@@ -71,7 +106,7 @@ class Session:
     @property
     def info(self) -> Info:
         """What the key can do, perhaps from the cache. `U2F_INFO` if it has no CTAP2."""
-        cached = self.seat.key.cached_info
+        cached = self.candidate.key.cached_info
         return self.refresh() if cached is None else cached
 
     def current_info(self) -> Info:
@@ -89,8 +124,8 @@ class Session:
                 status = error.code if isinstance(error, CtapError) else error.status
                 if status != ERR.INVALID_COMMAND:
                     raise
-        self.seat.key.cached_info = info
-        self._fresh = self.seat.heard = True
+        self.candidate.key.cached_info = info
+        self._fresh = self.candidate.responded = True
         return info
 
     @property
@@ -104,7 +139,7 @@ class Session:
         return Ctap(self.connection, self.info)
 
     def notify(self, event: Event) -> None:
-        # A key that has lost the race has nothing more to say.
+        # A key that has was not chosen sends no more events.
         if not self.deadline.cancelled:
             self.interaction.notify(event)
 
@@ -116,7 +151,7 @@ class Session:
         self.notify(Touch(message=message, device=self.device.id, purpose=purpose))
 
     def with_presence(self, command: Callable[[], T], purpose: Purpose = "confirm") -> T:
-        """Run a command that waits for the person, again whenever the key loses patience before we do."""
+        """Run a command that waits for the person, and repeat it if the key times out first."""
         self.connection  # noqa: B018 - Nobody is asked to touch a key that cannot be opened.
         # Some keys send no keepalives, so the prompt cannot wait for one. On a reader, the tap was the touch.
         self._prompted = not self.over_nfc
@@ -129,21 +164,21 @@ class Session:
                     reply = command()
                 except CtapError as error:
                     # Some keys send no keepalives, so their answer is the first sign of the person.
-                    self.seat.engaged |= error.code == ERR.OPERATION_DENIED
+                    self.candidate.engaged |= error.code == ERR.OPERATION_DENIED
                     gave_up = error.code in (ERR.USER_ACTION_TIMEOUT, ERR.ACTION_TIMEOUT)
                     if not gave_up or time.monotonic() - started < _REAL_WAIT_SECONDS:
                         raise
                 else:
-                    self.seat.engaged = True
+                    self.candidate.engaged = True
                     return reply
         finally:
             self._prompted = False
 
     def _on_status(self, status: Status) -> None:
         changed, self.status = status is not self.status, status
-        self.seat.heard = True
+        self.candidate.responded = True
         if status is Status.TOUCH:
-            self.seat.engaged = True
+            self.candidate.engaged = True
             if changed and not self._prompted:
                 self.prompt("confirm")
         elif status is Status.BUSY and changed:

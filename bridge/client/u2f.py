@@ -9,8 +9,8 @@ from typing import TypeVar
 from fido2.ctap import CtapError
 from fido2.ctap1 import APDU, ApduError, Ctap1, RegistrationData, SignatureData
 
-from bridge.client.failures import ERR
 from bridge.client.session import Purpose, Session
+from bridge.ctap.status import ERR
 from transports.errors import CommandRefused
 
 T = TypeVar("T")
@@ -79,7 +79,7 @@ def _when_touched(session: Session, command: Callable[[], T], purpose: Purpose) 
             except ApduError as error:
                 if error.code != APDU.USE_NOT_SATISFIED:
                     raise
-            session.seat.heard = True
+            session.candidate.responded = True
             if session.over_nfc:
                 raise CtapError(ERR.UP_REQUIRED)
             session.deadline.sleep(_POLL_SECONDS)

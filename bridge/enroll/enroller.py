@@ -16,16 +16,17 @@ from dataclasses import dataclass
 from fido2.ctap import CtapError
 from msgspec.structs import replace
 
-from bridge.client import options, uv
-from bridge.client.authorization import check_possible
-from bridge.client.ctap import speaks_ctap2
-from bridge.client.failures import ERR, refusal
+from bridge.client import options
+from bridge.client.failures import refusal
 from bridge.client.keyring import place
+from bridge.client.pin_uv import uv
+from bridge.client.pin_uv.authorization import check_possible
 from bridge.client.reasons import KEY_FULL, PIN_NOT_SET, RESIDENT_KEY_UNSUPPORTED, UNSUPPORTED_ALGORITHM
-from bridge.client.registration import register
-from bridge.client.request import registration_request
-from bridge.client.results import registration_credential
 from bridge.client.session import Session
+from bridge.client.webauthn.registration import register
+from bridge.client.webauthn.request import registration_request
+from bridge.ctap.replies import speaks_ctap2
+from bridge.ctap.status import ERR
 from bridge.enroll.ledger import LOCK, Entry, Ledger
 from bridge.enroll.pins import NewPin, Pins
 from bridge.enroll.profile import Profile
@@ -231,8 +232,7 @@ class _Enroller:
             ),
         )
         with self._refusing_the_unsuitable():
-            attested = register(session, registration_request(wanted, rp_id, digest, ()))
-        answer = registration_credential(attested, None)
+            answer = register(session, registration_request(wanted, rp_id, digest, ()))
         expected = RawExpected(
             rp_id=rp_id,
             client_data_hash=digest,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from bridge.client.admin import pin, settings
 from bridge.client.interaction import Account, Event, Interaction, PinOutcome, PinPrompt
-from bridge.client.pin import normalize_pin
+from bridge.client.pin_uv.pin import normalize_pin
 from bridge.client.reasons import PIN_MALFORMED
 from bridge.client.session import Session
 from bridge.enroll.profile import PinRules

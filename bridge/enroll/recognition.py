@@ -10,16 +10,18 @@ import secrets
 from collections.abc import Sequence
 
 from fido2.ctap import CtapError
-from fido2.ctap2.base import Ctap2
 
-from bridge.client import credential_lists as lists
-from bridge.client import u2f, uv
-from bridge.client.assertion import sign
-from bridge.client.ctap import member, speaks_ctap2
+from bridge.client import u2f
 from bridge.client.options import AssertionOptions, CredentialDescriptor, Requirement
+from bridge.client.pin_uv import uv
 from bridge.client.reasons import NO_CREDENTIALS
-from bridge.client.request import assertion_request
 from bridge.client.session import Session
+from bridge.client.webauthn import credential_lists as lists
+from bridge.client.webauthn.assertion import sign
+from bridge.client.webauthn.request import assertion_request
+from bridge.ctap import requests
+from bridge.ctap.names import Command
+from bridge.ctap.replies import AssertionReply, speaks_ctap2
 from bridge.store.enrollments import Enrollment, Issued
 from bridge.verify.assertion import verify_raw_assertion
 from bridge.verify.credential_json import Assertion
@@ -100,9 +102,9 @@ class Recognition:
     def _sign_silently(self, mark: Issued) -> None:
         """Not through `sign`, which would ask a key with alwaysUv for its PIN."""
         digest = secrets.token_bytes(32)
-        request = {1: mark.rp_id, 2: digest, 3: lists.descriptors([mark.credential_id]), 5: {"up": False}}
-        reply = self._session.ctap.send_cbor(Ctap2.CMD.GET_ASSERTION, request)
-        _verify(mark, digest, member(reply, 2, bytes), member(reply, 3, bytes))
+        request = requests.get_assertion(mark.rp_id, digest, [mark.credential_id], options={"up": False})
+        reply = AssertionReply(self._session.ctap.send_cbor(Command.GET_ASSERTION, request))
+        _verify(mark, digest, reply.auth_data, reply.signature)
 
     def _sign(
         self, rp_id: str, marks: dict[Binary, Issued], verification: Requirement, *, presence: bool
@@ -111,8 +113,8 @@ class Recognition:
         allowed = [CredentialDescriptor(id=credential_id) for credential_id in marks]
         options = AssertionOptions(allow_credentials=allowed, user_verification=verification)
         answer = sign(self._session, assertion_request(options, rp_id, digest, user_presence=presence))
-        mark = marks[Binary(answer.credential_id)]
-        _verify(mark, digest, answer.authenticator_data, answer.signature)
+        mark = marks[answer.raw_id]
+        _verify(mark, digest, answer.response.authenticator_data, answer.response.signature)
         return mark.credential_id
 
 

@@ -13,8 +13,8 @@ A store may be shared by threads, and its database by processes. Every failure i
 from bridge.store.records import (
     Attestation,
     AuditEvent,
-    Ceremony,
     Challenge,
+    ChallengeKind,
     Credential,
     Page,
     Source,
@@ -27,8 +27,8 @@ from bridge.store.store import Store
 __all__ = [
     "Attestation",
     "AuditEvent",
-    "Ceremony",
     "Challenge",
+    "ChallengeKind",
     "Credential",
     "Page",
     "Source",

@@ -136,7 +136,7 @@ class User(Message, kw_only=True):
         return unicodedata.normalize("NFC", name.strip())
 
 
-class Ceremony(StrEnum):
+class ChallengeKind(StrEnum):
     REGISTRATION = "registration"
     AUTHENTICATION = "authentication"
 
@@ -146,7 +146,7 @@ class Challenge(Message, kw_only=True):
 
     id: str
     challenge: Binary
-    ceremony: Ceremony
+    ceremony: ChallengeKind
     rp_id: str
     origin: str
     expires_at: datetime

@@ -3,7 +3,7 @@
 from sqlalchemy import BigInteger, Boolean, Column, Connection, Index, Integer, MetaData, String, Table
 
 from bridge.store.columns import ROW_NUMBER, Bytes, Json, Text, Time, choice
-from bridge.store.records import Ceremony, Source
+from bridge.store.records import ChallengeKind, Source
 
 VERSION = 1
 VERSION_TABLE = "schema_version"
@@ -95,7 +95,7 @@ challenges = Table(
     metadata,
     Column("id", Text, primary_key=True),
     Column("challenge", Bytes, nullable=False),
-    Column("ceremony", choice(Ceremony), nullable=False),
+    Column("ceremony", choice(ChallengeKind), nullable=False),
     Column("rp_id", Text, nullable=False),
     Column("origin", Text, nullable=False),
     Column("expires_at", Time, nullable=False),

@@ -79,19 +79,23 @@ def build_client_data(
     top_origin: Origin | str | None = None,
     extra: Mapping[str, Any] | None = None,
 ) -> bytes:
-    """clientDataJSON in the serialization of 5.8.1.1. Origins must pass `parse_origin`."""
+    """clientDataJSON in the serialization of 5.8.1.1. An origin given as text must pass `parse_origin`."""
     members: dict[str, Any] = {
         "type": ceremony,
         "challenge": base64url.encode(challenge),
-        "origin": str(parse_origin(str(origin))),
+        "origin": _serialized(origin),
         "crossOrigin": cross_origin or top_origin is not None,
     }
     if top_origin is not None:
-        members["topOrigin"] = str(parse_origin(str(top_origin)))
+        members["topOrigin"] = _serialized(top_origin)
     if extra and not extra.keys().isdisjoint({*members, "topOrigin"}):
         raise ValueError("`extra` must not replace a member that the specification defines")
     # No value above can hold a control character, where alone CCDToString and JSON's escaping differ.
     return json.dumps({**members, **(extra or {})}, separators=(",", ":"), ensure_ascii=False).encode()
+
+
+def _serialized(origin: Origin | str) -> str:
+    return str(parse_origin(origin) if isinstance(origin, str) else origin)
 
 
 def check_client_data(raw: bytes, expected: Expected, ceremony: Ceremony, trace: Trace) -> ClientData:

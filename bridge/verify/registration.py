@@ -13,8 +13,8 @@ from bridge.verify.authenticator_data import AttestedCredential, AuthenticatorDa
 from bridge.verify.client_data import Ceremony, ClientData, check_client_data
 from bridge.verify.credential_json import RegistrationResponse, read_registration
 from bridge.verify.expected import Expected, RawExpected, Requirements
-from bridge.verify.formats.registry import verify_statement
 from bridge.verify.formats.statement import Attested
+from bridge.verify.formats.supported import verify_statement
 from bridge.verify.origins import validate_rp_id
 from bridge.verify.rejection import Procedure
 from bridge.verify.results import VerifiedRegistration

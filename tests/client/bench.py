@@ -8,11 +8,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from bridge.client import ceremonies
 from bridge.client.config import ClientConfig
 from bridge.client.interaction import Unattended
 from bridge.client.keyring import KeyRing
 from bridge.client.options import CreationOptions, RequestOptions
+from bridge.client.webauthn.ceremonies import WebAuthnClient
+from bridge.client.webauthn.scope import check_scope
 from bridge.verify import base64url
 from bridge.verify.assertion import verify_assertion
 from bridge.verify.registration import verify_registration
@@ -57,6 +58,10 @@ def request(*allowed, uv="discouraged", **members):
 def descriptors(credentials):
     ids = (entry if isinstance(entry, bytes) else entry.id for entry in credentials)
     return [{"type": "public-key", "id": b64(credential_id)} for credential_id in ids]
+
+
+def unchanged(result):
+    return result
 
 
 def foreign(count, length=64):
@@ -148,23 +153,20 @@ class Bench:
 
     def create(self, person=None, on=None, *, deadline=None, origin=ORIGIN, **options):
         parsed = convert(creation(**options), CreationOptions)
-        result = ceremonies.create(self.ring, origin, parsed, **self._common(person, on, deadline))
+        result = self.client(person, on, deadline).create(check_scope(origin, parsed, self.config), parsed)
         verified = verify_registration(to_json(result.credential), result.expected, at=datetime.now(UTC))
         self.records[bytes(result.credential.id)] = verified.record(bytes(parsed.user.id))
         return Outcome(result, verified)
 
-    def get(self, *allowed, person=None, on=None, deadline=None, origin=ORIGIN, settle=None, **options):
+    def get(self, *allowed, person=None, on=None, deadline=None, origin=ORIGIN, accept=None, **options):
         parsed = convert(request(*allowed, **options), RequestOptions)
-        result = ceremonies.get(
-            self.ring, origin, parsed, settle=settle, **self._common(person, on, deadline)
-        )
+        scope = check_scope(origin, parsed, self.config)
+        result = self.client(person, on, deadline).get(scope, parsed, accept or unchanged)
         record = self.records[bytes(result.credential.id)]
         return Outcome(result, verify_assertion(to_json(result.credential), result.expected, record))
 
-    def _common(self, person, on, deadline):
-        return {
-            "interaction": person or Unattended(),
-            "deadline": deadline or Deadline(PATIENCE),
-            "device": on if on is None or isinstance(on, str) else on.info.id,
-            "config": self.config,
-        }
+    def client(self, person=None, on=None, deadline=None):
+        device = on if on is None or isinstance(on, str) else on.info.id
+        return WebAuthnClient(
+            self.ring, person or Unattended(), deadline or Deadline(PATIENCE), device, self.config
+        )

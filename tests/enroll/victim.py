@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bridge.cli.enroll import enroll
-from bridge.client.ctap import Ctap
+from bridge.client.session import Ctap
 from bridge.enroll import hook
 from bridge.service.catalog import catalog
 from bridge.store.sqlite import SqliteDatabase

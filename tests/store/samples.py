@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from bridge.store import Ceremony, Challenge, Credential, Source
+from bridge.store import Challenge, ChallengeKind, Credential, Source
 from bridge.virtual.keys import SigningKey
 from bridge.wire.codec import Binary
 from bridge.wire.errors import BridgeError
@@ -30,7 +30,7 @@ def challenge(**changes):
     fields = {
         "id": secrets.token_urlsafe(),
         "challenge": Binary(secrets.token_bytes()),
-        "ceremony": Ceremony.AUTHENTICATION,
+        "ceremony": ChallengeKind.AUTHENTICATION,
         "rp_id": RP_ID,
         "origin": f"https://{RP_ID}",
         "expires_at": datetime.now(UTC) + timedelta(hours=1),

@@ -19,7 +19,7 @@ from bridge.verify import base64url
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import Expected
 from bridge.virtual.attest import fido_u2f, packed
-from bridge.virtual.attest.registration import Credential
+from bridge.virtual.attest.registration import GeneratedCredential
 from bridge.virtual.certificates import Issuer, der, extension, name
 from bridge.virtual.keys import SigningKey
 
@@ -40,7 +40,7 @@ def ours(certificate):
 
 
 def credential(aaguid=AAGUID):
-    return Credential(RP_ID, b"credential-id-16", CREDENTIAL_KEY, aaguid.bytes)
+    return GeneratedCredential(RP_ID, b"credential-id-16", CREDENTIAL_KEY, aaguid.bytes)
 
 
 def unattested(aaguid=AAGUID):
@@ -60,7 +60,7 @@ def self_attested():
 
 
 def assertion(sign_count=1, rp_id=RP_ID):
-    signer = Credential(rp_id, credential().id, CREDENTIAL_KEY)
+    signer = GeneratedCredential(rp_id, credential().id, CREDENTIAL_KEY)
     return signer.assertion(build_client_data(Ceremony.GET, CHALLENGE, ORIGIN), sign_count=sign_count)
 
 

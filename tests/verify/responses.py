@@ -11,7 +11,7 @@ from fido2.utils import websafe_decode, websafe_encode
 from bridge.verify.expected import CredentialRecord, Expected
 from bridge.verify.registration import verify_registration
 from bridge.verify.rejection import Rejected
-from bridge.virtual.attest.registration import TEST_AAGUID, Credential, Registration
+from bridge.virtual.attest.registration import TEST_AAGUID, GeneratedCredential, Registration
 from bridge.virtual.authdata import Flags, attested_credential_data, authenticator_data
 from bridge.virtual.certificates import Issuer
 from bridge.virtual.keys import Algorithm, SigningKey
@@ -44,7 +44,7 @@ def client_data(ceremony="webauthn.get", **changes):
 
 def assertion(*, signer=KEY, client=None, outputs=None, rp_id=RP_ID, flags=Flags.UP, count=0, **parts):
     """A correctly signed AuthenticationResponseJSON. `parts` go into the authenticator data."""
-    credential = Credential(rp_id, CREDENTIAL_ID, signer)
+    credential = GeneratedCredential(rp_id, CREDENTIAL_ID, signer)
     signed = Registration(
         credential, authenticator_data(rp_id, flags, count, **parts), client or client_data()
     )
@@ -63,7 +63,7 @@ def registration(
     attested = attested_credential_data(TEST_AAGUID, credential_id, signer.cose_bytes())
     data = authenticator_data(rp_id, flags, credential_data=attested, extensions=extensions)
     return Registration(
-        Credential(rp_id, credential_id, signer), data, client or client_data("webauthn.create")
+        GeneratedCredential(rp_id, credential_id, signer), data, client or client_data("webauthn.create")
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from bridge.verify import caveats, rules
 from bridge.verify.algorithms import ALGORITHMS
-from bridge.verify.formats.registry import FORMATS
+from bridge.verify.formats.supported import FORMATS
 from bridge.verify.rejection import Rule
 from bridge.verify.trace import Caveat
 

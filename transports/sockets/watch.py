@@ -13,7 +13,7 @@ from pathlib import Path
 from transports.device import DeviceInfo, Problem, device_id
 from transports.errors import SocketDenied
 from transports.loop import Loop
-from transports.registry import Registry
+from transports.present import PresentDevices
 from transports.sockets.named import NamedSocketDevice
 
 # No event tells of `listen`, which follows the `bind` that makes the file. So we look again, a few times.
@@ -24,9 +24,9 @@ _HANG_UP_WINDOW_SECONDS = 1.0
 
 
 class SocketWatch:
-    def __init__(self, path: Path, registry: Registry, loop: Loop) -> None:
+    def __init__(self, path: Path, present: PresentDevices, loop: Loop) -> None:
         self._path = path
-        self._registry = registry
+        self._present = present
         self._loop = loop
         spec = f"socket:{path}"
         self._info = DeviceInfo(device_id("socket", str(path)), "socket", f"Key on {path.name}", spec)
@@ -58,7 +58,7 @@ class SocketWatch:
                 self._list_as_denied()
             except OSError as error:
                 self._unplug()
-                self._registry.set_problem(self._info.path, self._explain(error))
+                self._present.set_problem(self._info.path, self._explain(error))
                 if error.errno == errno.ECONNREFUSED and retries:
                     self._loop.call_later(retries[0], lambda: self._look(retry_round, retries[1:]))
 
@@ -95,14 +95,14 @@ class SocketWatch:
     def _plug(self, device: NamedSocketDevice, inode: int | None) -> None:
         self._unplug()
         self._device, self._inode = device, inode
-        self._registry.set_problem(self._info.path, None)
-        self._registry.add(device)
+        self._present.set_problem(self._info.path, None)
+        self._present.add(device)
 
     def _unplug(self) -> None:
         device, self._device, self._inode = self._device, None, None
         if device:
             device.retire()
-            self._registry.remove(device)
+            self._present.remove(device)
 
     def _explain(self, error: OSError) -> Problem:
         if error.errno in (errno.ENOTSOCK, errno.EPROTOTYPE):

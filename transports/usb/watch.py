@@ -14,7 +14,7 @@ from typing import Any
 from transports.device import VIRTUAL_NAME, DeviceInfo, Problem, device_id
 from transports.inotify import PathWatcher
 from transports.loop import Loop
-from transports.registry import Registry
+from transports.present import PresentDevices
 from transports.usb.device import UsbDevice, denial
 
 log = logging.getLogger(__name__)
@@ -39,8 +39,8 @@ NO_HIDRAW = Problem(
 class UsbWatch:
     """udev tells when a key is ready. inotify tells of permissions, and stands in where there is no udev."""
 
-    def __init__(self, registry: Registry, loop: Loop, paths: PathWatcher) -> None:
-        self._registry = registry
+    def __init__(self, present: PresentDevices, loop: Loop, paths: PathWatcher) -> None:
+        self._present = present
         self._loop = loop
         self._paths = paths
         self._lock = threading.RLock()
@@ -52,7 +52,7 @@ class UsbWatch:
         try:
             import hidraw
         except ImportError:
-            self._registry.set_problem("usb", NO_LIBRARY)
+            self._present.set_problem("usb", NO_LIBRARY)
             return
         self._enumerate = hidraw.enumerate
         # hidapi never frees a handle object, so each node has one for good.
@@ -92,7 +92,7 @@ class UsbWatch:
         with self._lock:
             if self._closed:
                 return
-            self._registry.set_problem("usb", None if _SYSFS.is_dir() else NO_HIDRAW)
+            self._present.set_problem("usb", None if _SYSFS.is_dir() else NO_HIDRAW)
             # A uhid key has no bus type or interface number, so the usage page alone decides.
             keys = (_describe(entry) for entry in self._enumerate() if entry["usage_page"] == FIDO_USAGE_PAGE)
             self._publish({info.id: info for info in keys if info and not self._awaits_udev(info)})
@@ -112,11 +112,11 @@ class UsbWatch:
         for key, device in list(self._devices.items()):
             if key not in present or present[key].problem != device.info.problem:
                 self._devices.pop(key).retire()
-                self._registry.remove(device)
+                self._present.remove(device)
         for key, info in present.items():
             if key not in self._devices:
                 self._devices[key] = UsbDevice(info, self._handle_for(info.path))
-                self._registry.add(self._devices[key])
+                self._present.add(self._devices[key])
 
 
 def _describe(entry: dict[str, Any]) -> DeviceInfo | None:

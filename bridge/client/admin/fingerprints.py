@@ -9,17 +9,18 @@ from fido2.ctap2.bio import BioEnrollment, FPBioEnrollment
 
 from bridge.client.admin.checks import require_confirmation, require_fit, require_support
 from bridge.client.admin.reasons import UNKNOWN_FINGERPRINT
-from bridge.client.ctap import member
-from bridge.client.failures import ERR, KEY_FAILURES
+from bridge.client.failures import KEY_FAILURES
 from bridge.client.interaction import Event
+from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
-from bridge.client.tokens import Permission, obtain_token
+from bridge.ctap.names import BioEnrollmentReply, BioParams, BioSubcommand, Permission
+from bridge.ctap.replies import member
+from bridge.ctap.status import ERR
 from bridge.verify import base64url
 from bridge.wire.codec import Binary, Message
 from transports.deadline import Deadline
 
 FEEDBACK = FPBioEnrollment.FEEDBACK
-RESULT = BioEnrollment.RESULT
 
 _DEFAULT_NAME_BYTES = 64
 _CANCEL_SECONDS = 1.0
@@ -57,16 +58,16 @@ class _Sensor(FPBioEnrollment):
     def fingerprints(self) -> list[Fingerprint]:
         """`fido2`'s own list fails on a fingerprint without a name, which the specification allows."""
         try:
-            reply = self._call(self.CMD.ENUMERATE_ENROLLMENTS)  # type: ignore[no-untyped-call]
+            reply = self._call(BioSubcommand.ENUMERATE_ENROLLMENTS)  # type: ignore[no-untyped-call]
         except CtapError as error:
             if error.code == ERR.INVALID_OPTION:  # There are none.
                 return []
             raise
-        templates = member(reply, RESULT.TEMPLATE_INFOS, list)
+        templates = member(reply, BioEnrollmentReply.TEMPLATE_INFOS, list)
         return [
             Fingerprint(
-                id=Binary(member(template, self.TEMPLATE_INFO.ID, bytes)),
-                name=str(template.get(self.TEMPLATE_INFO.NAME) or "") or None,
+                id=Binary(member(template, BioParams.TEMPLATE_ID, bytes)),
+                name=str(template.get(BioParams.FRIENDLY_NAME) or "") or None,
             )
             for template in map(dict, templates)
         ]
@@ -119,13 +120,13 @@ def _require_sensor(session: Session, name: str | None = None) -> None:
     require_support(session, BioEnrollment.is_supported(session.info), "managing fingerprints")
     if name:
         about = session.ctap.bio_enrollment(
-            modality=BioEnrollment.MODALITY.FINGERPRINT, sub_cmd=FPBioEnrollment.CMD.GET_SENSOR_INFO
+            modality=BioEnrollment.MODALITY.FINGERPRINT, sub_cmd=BioSubcommand.GET_FINGERPRINT_SENSOR_INFO
         )
-        require_fit(session, name, about.get(RESULT.MAX_TEMPLATE_FRIENDLY_NAME, _DEFAULT_NAME_BYTES))
+        require_fit(session, name, about.get(BioEnrollmentReply.MAX_NAME_BYTES, _DEFAULT_NAME_BYTES))
 
 
 def _unlock(session: Session) -> _Sensor:
-    token = obtain_token(session, Permission.BIO_ENROLL)
+    token = obtain_token(session, Permission.BIO_ENROLLMENT)
     return _Sensor(session.ctap, token.protocol, token.value)
 
 

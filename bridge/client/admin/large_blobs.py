@@ -12,7 +12,7 @@ from fido2 import cbor
 from fido2.ctap2.blob import LargeBlobs
 
 from bridge.client.admin.checks import require_confirmation, require_support
-from bridge.client.admin.passkeys import Entry, Passkey, Vault
+from bridge.client.admin.passkeys import Entry, Passkey, PasskeyManager
 from bridge.client.admin.reasons import NO_LARGE_BLOB
 from bridge.client.session import Session
 from bridge.verify import base64url
@@ -38,8 +38,8 @@ class Blobs(Message, kw_only=True):
 
 def list_blobs(session: Session) -> Blobs:
     _require_array(session)
-    vault = Vault(session)
-    entries, array = list(vault.entries()), vault.blobs.read_blob_array()
+    passkeys = PasskeyManager(session)
+    entries, array = list(passkeys.entries()), passkeys.blobs.read_blob_array()
     return Blobs(
         blobs=[Blob(size=_size(key, array), passkey=e.passkey) for e in entries if (key := e.large_blob_key)],
         orphans=len(array) - len(_owned(array, entries)),
@@ -50,8 +50,8 @@ def list_blobs(session: Session) -> Blobs:
 
 def read_blob(session: Session, credential_id: bytes) -> bytes:
     _require_array(session)
-    vault = Vault(session)
-    data = vault.blobs.get_blob(_blob_key(session, vault, credential_id))
+    passkeys = PasskeyManager(session)
+    data = passkeys.blobs.get_blob(_blob_key(session, passkeys, credential_id))
     if data is None:
         raise _no_blob(session)
     return data
@@ -60,21 +60,21 @@ def read_blob(session: Session, credential_id: bytes) -> bytes:
 def write_blob(session: Session, credential_id: bytes, data: bytes, confirm: str | None) -> None:
     """Only replacing a blob needs `confirm`."""
     _require_array(session)
-    vault = Vault(session, write_blobs=True)
-    key = _blob_key(session, vault, credential_id)
-    if confirm != session.device.id and vault.blobs.get_blob(key) is not None:
+    passkeys = PasskeyManager(session, write_blobs=True)
+    key = _blob_key(session, passkeys, credential_id)
+    if confirm != session.device.id and passkeys.blobs.get_blob(key) is not None:
         require_confirmation(session.device, confirm, f"replace {_blob_of(credential_id)}")
-    vault.blobs.put_blob(key, data)
+    passkeys.blobs.put_blob(key, data)
 
 
 def delete_blob(session: Session, credential_id: bytes, confirm: str | None) -> None:
     _require_array(session)
     require_confirmation(session.device, confirm, f"delete {_blob_of(credential_id)}")
-    vault = Vault(session, write_blobs=True)
-    key = _blob_key(session, vault, credential_id)
-    if vault.blobs.get_blob(key) is None:
+    passkeys = PasskeyManager(session, write_blobs=True)
+    key = _blob_key(session, passkeys, credential_id)
+    if passkeys.blobs.get_blob(key) is None:
         raise _no_blob(session)
-    vault.blobs.delete_blob(key)
+    passkeys.blobs.delete_blob(key)
 
 
 def prune_blobs(session: Session, confirm: str | None) -> int:
@@ -82,11 +82,11 @@ def prune_blobs(session: Session, confirm: str | None) -> int:
     action = "delete every large blob that belongs to none of its passkeys"
     _require_array(session)
     require_confirmation(session.device, confirm, action)
-    vault = Vault(session, write_blobs=True)
-    entries, array = list(vault.entries()), vault.blobs.read_blob_array()
+    passkeys = PasskeyManager(session, write_blobs=True)
+    entries, array = list(passkeys.entries()), passkeys.blobs.read_blob_array()
     kept = _owned(array, entries)
     if len(kept) < len(array):
-        vault.blobs.write_blob_array(kept)
+        passkeys.blobs.write_blob_array(kept)
     return len(array) - len(kept)
 
 
@@ -112,8 +112,8 @@ def _decrypts(key: bytes, item: Mapping[int, Any]) -> bool:
     return True
 
 
-def _blob_key(session: Session, vault: Vault, credential_id: bytes) -> bytes:
-    if key := vault.find(credential_id).large_blob_key:
+def _blob_key(session: Session, passkeys: PasskeyManager, credential_id: bytes) -> bytes:
+    if key := passkeys.find(credential_id).large_blob_key:
         return key
     raise NO_LARGE_BLOB(
         "This passkey cannot have a large blob. Register one with the extension `largeBlob`.",

@@ -17,13 +17,14 @@ from msgspec.structs import replace
 
 from bridge.client.admin.checks import require_confirmation, require_fit, require_support
 from bridge.client.admin.reasons import UNKNOWN_PASSKEY
-from bridge.client.ctap import member
+from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
-from bridge.client.tokens import Permission, obtain_token
+from bridge.ctap.names import ManagementReply, Permission
+from bridge.ctap.replies import member
 from bridge.verify import base64url
 from bridge.wire.codec import Binary, Message
 
-RESULT = CredentialManagement.RESULT
+_COSE_ALG = 3
 _NAME_BYTES = 64  # What every key must keep of a name (WebAuthn 6.4.1).
 
 
@@ -52,12 +53,12 @@ class Entry:
     large_blob_key: bytes | None = field(repr=False)
 
 
-class Vault:
+class PasskeyManager:
     """A key's passkeys, for as long as the session holds the key and the token lasts."""
 
     def __init__(self, session: Session, *, write_blobs: bool = False) -> None:
         require_support(session, CredentialManagement.is_supported(session.info), "managing passkeys")
-        permissions = Permission.CREDENTIAL_MGMT
+        permissions = Permission.CREDENTIAL_MANAGEMENT
         if write_blobs:
             permissions |= Permission.LARGE_BLOB_WRITE
         self._session = session
@@ -71,8 +72,8 @@ class Vault:
     def entries(self) -> Iterator[Entry]:
         # Any other command ends an enumeration, so `fido2` reads each list whole before we go on.
         for site in self.manager.enumerate_rps():
-            for found in self.manager.enumerate_creds(member(site, RESULT.RP_ID_HASH, bytes)):
-                yield Entry(_passkey(site, found), _optional(found, RESULT.LARGE_BLOB_KEY, bytes))
+            for found in self.manager.enumerate_creds(member(site, ManagementReply.RP_ID_HASH, bytes)):
+                yield Entry(_passkey(site, found), _optional(found, ManagementReply.LARGE_BLOB_KEY, bytes))
 
     def find(self, credential_id: bytes) -> Entry:
         for entry in self.entries():
@@ -85,14 +86,14 @@ class Vault:
 
 
 def list_passkeys(session: Session) -> Passkeys:
-    vault = Vault(session)
-    counts = vault.manager.get_metadata()
-    entries = vault.entries() if member(counts, RESULT.EXISTING_CRED_COUNT, int) else iter(())
+    passkeys = PasskeyManager(session)
+    counts = passkeys.manager.get_metadata()
+    entries = passkeys.entries() if member(counts, ManagementReply.EXISTING, int) else iter(())
     return Passkeys(
         passkeys=sorted(
             (entry.passkey for entry in entries), key=lambda p: (p.rp_id or "", p.user_name or "")
         ),
-        remaining=member(counts, RESULT.MAX_REMAINING_COUNT, int),
+        remaining=member(counts, ManagementReply.REMAINING, int),
     )
 
 
@@ -103,8 +104,8 @@ def rename_passkey(
     require_support(session, CredentialManagement.is_update_supported(session.info), "renaming passkeys")
     for text in filter(None, (name, display_name)):
         require_fit(session, text, _NAME_BYTES)
-    vault = Vault(session)
-    old = vault.find(credential_id).passkey
+    passkeys = PasskeyManager(session)
+    old = passkeys.find(credential_id).passkey
     # The key drops whichever name is not sent.
     new = replace(
         old,
@@ -114,7 +115,7 @@ def rename_passkey(
     user = PublicKeyCredentialUserEntity(
         id=bytes(new.user_id), name=new.user_name, display_name=new.display_name
     )
-    vault.manager.update_user_info(_descriptor(credential_id), user)
+    passkeys.manager.update_user_info(_descriptor(credential_id), user)
     return new
 
 
@@ -124,27 +125,27 @@ def delete_passkey(session: Session, credential_id: bytes, confirm: str | None) 
     action = f"delete the passkey {base64url.encode(credential_id)[:16]}… for good"
     require_confirmation(session.device, confirm, action)
     has_blobs = LargeBlobs.is_supported(session.info)
-    vault = Vault(session, write_blobs=has_blobs)
-    entry = vault.find(credential_id)
-    vault.manager.delete_cred(_descriptor(credential_id))
+    passkeys = PasskeyManager(session, write_blobs=has_blobs)
+    entry = passkeys.find(credential_id)
+    passkeys.manager.delete_cred(_descriptor(credential_id))
     if has_blobs and entry.large_blob_key:
-        vault.blobs.delete_blob(entry.large_blob_key)
+        passkeys.blobs.delete_blob(entry.large_blob_key)
     session.refresh()
     return entry.passkey
 
 
 def _passkey(site: Mapping[int, Any], found: Mapping[int, Any]) -> Passkey:
-    user = member(found, RESULT.USER, dict)
+    user = member(found, ManagementReply.USER, dict)
     return Passkey(
-        credential_id=Binary(member(member(found, RESULT.CREDENTIAL_ID, dict), "id", bytes)),
-        rp_id=_optional(member(site, RESULT.RP, dict), "id", str),
-        rp_id_hash=Binary(site[RESULT.RP_ID_HASH]),
+        credential_id=Binary(member(member(found, ManagementReply.CREDENTIAL_ID, dict), "id", bytes)),
+        rp_id=_optional(member(site, ManagementReply.RP, dict), "id", str),
+        rp_id_hash=Binary(site[ManagementReply.RP_ID_HASH]),
         user_id=Binary(member(user, "id", bytes)),
         user_name=_optional(user, "name", str),
         display_name=_optional(user, "displayName", str),
-        algorithm=_optional(_optional(found, RESULT.PUBLIC_KEY, dict) or {}, 3, int),
-        cred_protect=_optional(found, RESULT.CRED_PROTECT, int),
-        supports_large_blob=RESULT.LARGE_BLOB_KEY in found,
+        algorithm=_optional(_optional(found, ManagementReply.PUBLIC_KEY, dict) or {}, _COSE_ALG, int),
+        cred_protect=_optional(found, ManagementReply.CRED_PROTECT, int),
+        supports_large_blob=ManagementReply.LARGE_BLOB_KEY in found,
     )
 
 

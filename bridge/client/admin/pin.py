@@ -6,7 +6,7 @@ from fido2.ctap import CtapError
 
 from bridge.client.admin.checks import require_support
 from bridge.client.admin.reasons import PIN_ALREADY_SET
-from bridge.client.pin import client_pin, normalize_pin, with_pin
+from bridge.client.pin_uv.pin import client_pin, normalize_pin, with_pin
 from bridge.client.reasons import PIN_MALFORMED
 from bridge.client.session import Session
 from bridge.wire.codec import Message

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from fido2.ctap import CtapError
 
-from bridge.client import jobs
 from bridge.client.admin.checks import require_confirmation, require_support
 from bridge.client.admin.reasons import DIFFERENT_KEY, RESET_REFUSED
-from bridge.client.ctap import speaks_ctap2
-from bridge.client.failures import ERR
 from bridge.client.interaction import Event, Interaction
-from bridge.client.key import Key
-from bridge.client.keyring import Hold, KeyRing
-from bridge.client.pin import client_pin
+from bridge.client.keyring import ConnectedKey, Hold, KeyRing
+from bridge.client.pin_uv.pin import client_pin
+from bridge.client.selection import jobs
 from bridge.client.session import Session
+from bridge.ctap.replies import speaks_ctap2
+from bridge.ctap.status import ERR
 from transports.deadline import Deadline
 from transports.device import DeviceInfo
 
@@ -34,7 +33,7 @@ class Reinsert(Event, kw_only=True, tag="reinsert"):
 
 
 def reset(
-    ring: KeyRing, key: Key, confirm: str | None, interaction: Interaction, deadline: Deadline
+    ring: KeyRing, key: ConnectedKey, confirm: str | None, interaction: Interaction, deadline: Deadline
 ) -> DeviceInfo:
     """Returns the key as it was last seen: a replug may give it another ID."""
 
@@ -96,14 +95,14 @@ def _erase(session: Session) -> bool:
         if error.code == ERR.NOT_ALLOWED or (session.over_nfc and error.code in _STALE_TAP):
             return False
         raise
-    session.seat.key.cached_info = None
+    session.candidate.key.cached_info = None
     return True
 
 
 class _Replug:
     """Follows a key out and back in. One that arrives while it is still there cannot be it, however alike."""
 
-    def __init__(self, ring: KeyRing, hold: Hold, key: Key) -> None:
+    def __init__(self, ring: KeyRing, hold: Hold, key: ConnectedKey) -> None:
         self._ring, self._hold, self._key = ring, hold, key
         self._strangers = 0
 
@@ -111,7 +110,7 @@ class _Replug:
         if self._ring.is_present(self._key):
             self._strangers = len(self._hold.keys)
 
-    def guide(self, interaction: Interaction, deadline: Deadline) -> Key:
+    def guide(self, interaction: Interaction, deadline: Deadline) -> ConnectedKey:
         device = self._key.info
         away, back = _OVER_NFC if device.transport == "nfc" else _OVER_USB
         interaction.notify(Remove(message=away.format(device.name), device=device.id))

@@ -8,9 +8,11 @@ from fido2.ctap2.config import Config
 
 from bridge.client.admin.checks import require_confirmation, require_support
 from bridge.client.admin.reasons import REFUSED_VALUE
-from bridge.client.failures import ERR, refusal
+from bridge.client.failures import refusal
+from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
-from bridge.client.tokens import Permission, obtain_token
+from bridge.ctap.names import ConfigSubcommand, Permission
+from bridge.ctap.status import ERR
 from bridge.wire.codec import Message
 from bridge.wire.errors import BridgeError
 
@@ -86,9 +88,14 @@ def change_settings(session: Session, changes: Changes, confirm: str | None) -> 
 def _require_commands(session: Session, *, toggle: bool, enterprise: bool, pin_rules: bool) -> None:
     options, listed = session.info.options, session.info.authenticator_config_commands
     for wanted, present, command, feature in (
-        (toggle, "alwaysUv" in options, Config.CMD.TOGGLE_ALWAYS_UV, "switching alwaysUv"),
-        (enterprise, "ep" in options, Config.CMD.ENABLE_ENTERPRISE_ATT, "enterprise attestation"),
-        (pin_rules, options.get("setMinPINLength"), Config.CMD.SET_MIN_PIN_LENGTH, "rules for its PIN"),
+        (toggle, "alwaysUv" in options, ConfigSubcommand.TOGGLE_ALWAYS_UV, "switching alwaysUv"),
+        (
+            enterprise,
+            "ep" in options,
+            ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION,
+            "enterprise attestation",
+        ),
+        (pin_rules, options.get("setMinPINLength"), ConfigSubcommand.SET_MIN_PIN_LENGTH, "rules for its PIN"),
     ):
         if wanted:
             require_support(session, present and (listed is None or command in listed), feature)
@@ -123,7 +130,7 @@ def _lasting(enterprise: bool, length: int | None, rp_ids: list[str] | None, for
 def _unlock(session: Session, *, stays_locked: bool) -> Config:
     options = session.info.options
     if options.get("clientPin") or options.get("uv") or stays_locked:
-        token = obtain_token(session, Permission.AUTHENTICATOR_CFG)
+        token = obtain_token(session, Permission.CONFIGURATION)
         return Config(session.ctap, token.protocol, token.value)
     return Config(session.ctap)
 

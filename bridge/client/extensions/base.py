@@ -8,15 +8,15 @@ from typing import Any
 
 from fido2.ctap2.base import Info
 
-from bridge.client.authorization import Authorization
 from bridge.client.options import Requirement
+from bridge.client.pin_uv.authorization import Authorization
 from bridge.client.session import Session
-from bridge.client.tokens import Permission
+from bridge.ctap.names import Permission
 from bridge.verify.authenticator_data import AuthenticatorData
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class ExtensionContext:
     """The command that is about to be sent."""
 
     session: Session
@@ -40,11 +40,13 @@ class Extension:
     def permissions(self, info: Info) -> Permission:
         return Permission(0)
 
-    def inputs(self, step: Step) -> dict[str, Any]:
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         """Authenticator extension inputs. Only a key that supports the extension gets them."""
         return {}
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         """Fields of `ExtensionOutputs`."""
         return {}
 
@@ -56,15 +58,18 @@ def verification(extensions: Iterable[Extension], info: Info, requested: Require
     return requested
 
 
-def inputs(extensions: Iterable[Extension], step: Step) -> dict[str, Any]:
-    supported = (extension for extension in extensions if extension.supported(step.session.info))
-    return {name: value for extension in supported for name, value in extension.inputs(step).items()}
+def inputs(extensions: Iterable[Extension], context: ExtensionContext) -> dict[str, Any]:
+    supported = (extension for extension in extensions if extension.supported(context.session.info))
+    return {name: value for extension in supported for name, value in extension.inputs(context).items()}
 
 
 def outputs(
-    extensions: Iterable[Extension], step: Step, data: AuthenticatorData, large_blob_key: bytes | None
+    extensions: Iterable[Extension],
+    context: ExtensionContext,
+    data: AuthenticatorData,
+    large_blob_key: bytes | None,
 ) -> dict[str, Any]:
     results: dict[str, Any] = {}
     for extension in extensions:
-        results |= extension.outputs(step, data, large_blob_key)
+        results |= extension.outputs(context, data, large_blob_key)
     return results

@@ -11,15 +11,16 @@ from hashlib import sha256
 from typing import Any
 
 from fido2.ctap2.base import Info
-from fido2.ctap2.pin import ClientPin, PinProtocol, PinProtocolV1
+from fido2.ctap2.pin import PinProtocol, PinProtocolV1
 
 from bridge.client.credential import HmacSecretOutputs, PrfOutputs
-from bridge.client.ctap import member
-from bridge.client.extensions.base import Extension, Step
+from bridge.client.extensions.base import Extension, ExtensionContext
 from bridge.client.options import ExtensionInputs, HmacSecretInputs, PrfInputs, PrfValues, Requirement
-from bridge.client.pin import pin_protocol
+from bridge.client.pin_uv.pin import pin_protocol
 from bridge.client.reasons import INVALID_PRF_CREDENTIAL, SECRET_MODE_MISMATCH, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
+from bridge.ctap.names import ClientPinReply, HmacSecretInput, PinSubcommand
+from bridge.ctap.replies import member
 from bridge.verify import base64url
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
@@ -42,12 +43,12 @@ class SaltExchange:
         platform_key, self._secret = protocol.encapsulate(key_agreement)
         encrypted = protocol.encrypt(self._secret, salts)
         self.input: dict[int, Any] = {
-            1: platform_key,
-            2: encrypted,
-            3: protocol.authenticate(self._secret, encrypted),
+            HmacSecretInput.KEY_AGREEMENT: platform_key,
+            HmacSecretInput.SALT_ENC: encrypted,
+            HmacSecretInput.SALT_AUTH: protocol.authenticate(self._secret, encrypted),
         }
         if protocol.VERSION != PinProtocolV1.VERSION:  # CTAP 2.0 does not know this member.
-            self.input[4] = protocol.VERSION
+            self.input[HmacSecretInput.PIN_UV_AUTH_PROTOCOL] = protocol.VERSION
 
     def open(self, encrypted: bytes) -> tuple[Binary, Binary | None]:
         secrets = self._protocol.decrypt(self._secret, encrypted)
@@ -73,8 +74,8 @@ class _HmacSecret(Extension):
         self._exchange = None
         if salts and self._evaluates(session.info):
             protocol = pin_protocol(session.info)
-            reply = session.ctap.client_pin(protocol.VERSION, ClientPin.CMD.GET_KEY_AGREEMENT)
-            self._exchange = SaltExchange(protocol, member(reply, 1, dict), salts)
+            reply = session.ctap.client_pin(protocol.VERSION, PinSubcommand.GET_KEY_AGREEMENT)
+            self._exchange = SaltExchange(protocol, member(reply, ClientPinReply.KEY_AGREEMENT, dict), salts)
             inputs[self._name] = self._exchange.input
         return inputs
 
@@ -98,21 +99,25 @@ class Prf(_HmacSecret):
         evaluates = (self._default or self._by_credential) and self._evaluates(info)
         return "preferred" if evaluates and requested == "discouraged" else requested
 
-    def inputs(self, step: Step) -> dict[str, Any]:
-        values = self._by_credential.get(base64url.encode(step.credential_id or b""), self._default)
-        if values is None or not self._evaluates(step.session.info):
-            return self._inputs(step.session, None)
-        if not step.authorization.verifies:
-            message = f"{step.session.device.name} gives no prf result without a PIN or fingerprint. Set one."
-            step.session.notice("prf_needs_verification", message)
-            return self._inputs(step.session, None)
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
+        values = self._by_credential.get(base64url.encode(context.credential_id or b""), self._default)
+        if values is None or not self._evaluates(context.session.info):
+            return self._inputs(context.session, None)
+        if not context.authorization.verifies:
+            message = (
+                f"{context.session.device.name} gives no prf result without a PIN or fingerprint. Set one."
+            )
+            context.session.notice("prf_needs_verification", message)
+            return self._inputs(context.session, None)
         second = b"" if values.second is None else prf_salt(values.second)
-        return self._inputs(step.session, prf_salt(values.first) + second)
+        return self._inputs(context.session, prf_salt(values.first) + second)
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         secrets = self._secrets(data)
         if secrets and not data.flags.user_verified:
-            raise _other_secret(step.session, verified=False)
+            raise _other_secret(context.session, verified=False)
         results = secrets and PrfValues(first=secrets[0], second=secrets[1])
         return {"prf": PrfOutputs(enabled=self._enabled(data), results=results)}
 
@@ -128,15 +133,17 @@ class RawSecret(_HmacSecret):
             return requested
         return "required" if self._verified else "discouraged"
 
-    def inputs(self, step: Step) -> dict[str, Any]:
-        return self._inputs(step.session, self._salts)
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
+        return self._inputs(context.session, self._salts)
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         outputs: dict[str, Any] = {"hmac_create_secret": self._enabled(data)}
         if secrets := self._secrets(data):
             verified = data.flags.user_verified
             if self._verified not in (None, verified):
-                raise _other_secret(step.session, verified=verified)
+                raise _other_secret(context.session, verified=verified)
             first, second = secrets
             outputs["hmac_get_secret"] = HmacSecretOutputs(
                 output1=first, output2=second, user_verified=verified

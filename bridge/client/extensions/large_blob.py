@@ -9,12 +9,12 @@ from fido2.ctap2.base import Info
 from fido2.ctap2.blob import LargeBlobs
 
 from bridge.client.credential import LargeBlobOutputs
-from bridge.client.extensions.base import Extension, Step
+from bridge.client.extensions.base import Extension, ExtensionContext
 from bridge.client.failures import KEY_FAILURES, explain
 from bridge.client.options import ExtensionInputs, Requirement
 from bridge.client.reasons import EXTENSION_UNSUPPORTED, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
-from bridge.client.tokens import Permission
+from bridge.ctap.names import Permission
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
 
@@ -25,7 +25,7 @@ class _LargeBlob(Extension):
     def supported(self, info: Info) -> bool:
         return _NAME in info.extensions and LargeBlobs.is_supported(info)
 
-    def inputs(self, step: Step) -> dict[str, Any]:
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {_NAME: True}
 
 
@@ -40,21 +40,25 @@ class Support(_LargeBlob):
             )
             raise EXTENSION_UNSUPPORTED(message, device=session.device.id)
 
-    def inputs(self, step: Step) -> dict[str, Any]:
-        return super().inputs(step) if step.discoverable else {}
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
+        return super().inputs(context) if context.discoverable else {}
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         return {"large_blob": LargeBlobOutputs(supported=large_blob_key is not None)}
 
 
 class Read(_LargeBlob):
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         blob = None
         if large_blob_key:
             try:
-                blob = LargeBlobs(step.session.ctap).get_blob(large_blob_key)
+                blob = LargeBlobs(context.session.ctap).get_blob(large_blob_key)
             except KEY_FAILURES as error:
-                _report(step.session, error, "read")
+                _report(context.session, error, "read")
         return {"large_blob": LargeBlobOutputs(blob=None if blob is None else Binary(blob))}
 
 
@@ -69,16 +73,18 @@ class Write(_LargeBlob):
     def permissions(self, info: Info) -> Permission:
         return Permission.LARGE_BLOB_WRITE if self.supported(info) else Permission(0)
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         written = False
         if large_blob_key:
-            token = step.authorization.token
+            token = context.authorization.token
             credentials = (token.protocol, token.value) if token else (None, None)
             try:
-                LargeBlobs(step.session.ctap, *credentials).put_blob(large_blob_key, self._blob)
+                LargeBlobs(context.session.ctap, *credentials).put_blob(large_blob_key, self._blob)
                 written = True
             except KEY_FAILURES as error:
-                _report(step.session, error, "written")
+                _report(context.session, error, "written")
         return {"large_blob": LargeBlobOutputs(written=written)}
 
 

@@ -9,7 +9,7 @@ import msgspec
 from fido2.ctap2.base import Info
 
 from bridge.client.credential import CredentialProperties
-from bridge.client.extensions.base import Extension, Step
+from bridge.client.extensions.base import Extension, ExtensionContext
 from bridge.client.options import ExtensionInputs
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
@@ -26,17 +26,21 @@ class Plain(Extension):
     def supported(self, info: Info) -> bool:
         return self._name in info.extensions
 
-    def inputs(self, step: Step) -> dict[str, Any]:
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {self._name: self._value}
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         if self._field is None or self._name not in data.extensions:
             return {}
         try:
             value: object = msgspec.convert(data.extensions[self._name], self._kind, builtin_types=(bytes,))
         except msgspec.ValidationError:
-            message = f"{step.session.device.name} gave a malformed {self._name} output, which is left out."
-            step.session.notice("extension_output_malformed", message)
+            message = (
+                f"{context.session.device.name} gave a malformed {self._name} output, which is left out."
+            )
+            context.session.notice("extension_output_malformed", message)
             return {}
         return {self._field: Binary(value) if isinstance(value, bytes) else value}
 
@@ -49,7 +53,9 @@ class StoreBlob(Plain):
     def supported(self, info: Info) -> bool:
         return super().supported(info) and self._length <= (info.max_cred_blob_length or 32)
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
         return {"cred_blob": data.extensions.get("credBlob") is True}
 
 
@@ -57,8 +63,10 @@ class Properties(Extension):
     def supported(self, info: Info) -> bool:
         return False  # The key has no part in it.
 
-    def outputs(self, step: Step, data: AuthenticatorData, large_blob_key: bytes | None) -> dict[str, Any]:
-        return {"cred_props": CredentialProperties(rk=step.discoverable)}
+    def outputs(
+        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
+    ) -> dict[str, Any]:
+        return {"cred_props": CredentialProperties(rk=context.discoverable)}
 
 
 def for_registration(inputs: ExtensionInputs) -> Iterator[Extension]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from fido2.ctap2.base import Info
 
-from bridge.client.ctap import speaks
-from bridge.client.extensions.base import Extension, Step
+from bridge.client.extensions.base import Extension, ExtensionContext
 from bridge.client.options import ExtensionInputs
 from bridge.client.reasons import EXTENSION_UNSUPPORTED
 from bridge.client.session import Session
+from bridge.ctap.replies import speaks
 
 _NAME = "credProtect"
 _LEVELS = {
@@ -41,7 +41,7 @@ class CredentialProtection(Extension):
             )
             raise EXTENSION_UNSUPPORTED(message, device=session.device.id)
 
-    def inputs(self, step: Step) -> dict[str, Any]:
+    def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {_NAME: self._level}
 
 

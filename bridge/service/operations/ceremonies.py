@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from bridge.client import ceremonies
 from bridge.client.credential import AuthenticationCredential, RegistrationCredential
-from bridge.client.keyring import KeyRing
 from bridge.client.options import (
     CreationOptions,
     RawCreationOptions,
@@ -18,14 +17,15 @@ from bridge.client.options import (
     RegistrationOptions,
     RequestOptions,
 )
-from bridge.client.results import Authentication, Registration, strip_attestation
-from bridge.client.scope import check_scope
+from bridge.client.webauthn.ceremonies import Authentication, Registration, WebAuthnClient
+from bridge.client.webauthn.registration import strip_attestation
+from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope
+from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import UsedDevice, permitted
 from bridge.service.operation import operation
 from bridge.service.prompts.conversation import Interactive, converse
-from bridge.service.registry import KnownCredential, accept_assertion, accept_registration
 from bridge.trust.verdict import Verdict
 from bridge.wire.codec import Message
 
@@ -73,76 +73,56 @@ class GetReply(Message, kw_only=True):
 @operation("POST", "/credentials/create", grant=Grant.ORIGINS, audit="credentials.create", seconds=_SECONDS)
 def create_credential(call: Call, request: CreateRequest) -> CreateReply:
     """Register with a key, as navigator.credentials.create() does."""
-    options, config = request.public_key, call.bridge.config.client
-    with _ceremony(call, request, "register", _web_rp_id(call, request)) as (ring, how):
-        made = ceremonies.create(ring, request.origin, _for_policy(call, options), config=config, **how)
+    options, scope = request.public_key, _granted_scope(call, request)
+    with _client(call, request, "register", scope.rp_id) as client:
+        made = client.create(scope, _for_policy(call, options))
     return _created(call, made, options)
 
 
 @operation("POST", "/credentials/get", grant=Grant.ORIGINS, audit="credentials.get", seconds=_SECONDS)
 def get_assertion(call: Call, request: GetRequest) -> GetReply:
     """Sign in with a key, as navigator.credentials.get() does."""
-    config, settled = call.bridge.config.client, _Settlement(call, request)
-    with _ceremony(call, request, "sign in", _web_rp_id(call, request)) as (ring, how):
-        ceremonies.get(ring, request.origin, request.public_key, config=config, settle=settled, **how)
-    return settled.reply
+    scope = _granted_scope(call, request)
+    with _client(call, request, "sign in", scope.rp_id) as client:
+        return client.get(scope, request.public_key, partial(_signed_in, call, request))
 
 
 @operation("POST", "/raw/create", grant=Grant.RAW_RP_IDS, audit="raw.create", seconds=_SECONDS)
 def create_raw_credential(call: Call, request: RawCreateRequest) -> CreateReply:
     """Register for an RP ID that is no web origin, over a client data hash."""
-    options, config = request.public_key, call.bridge.config.client
-    with _ceremony(call, request, "register", _raw_rp_id(call, request)) as (ring, how):
-        made = ceremonies.create_raw(ring, _for_policy(call, options), config=config, **how)
+    options, rp_id = request.public_key, _granted_raw_rp_id(call, request)
+    with _client(call, request, "register", rp_id) as client:
+        made = client.create_raw(rp_id, _for_policy(call, options))
     return _created(call, made, options)
 
 
 @operation("POST", "/raw/get", grant=Grant.RAW_RP_IDS, audit="raw.get", seconds=_SECONDS)
 def get_raw_assertion(call: Call, request: RawGetRequest) -> GetReply:
     """Sign a client data hash for an RP ID that is no web origin."""
-    settled = _Settlement(call, request)
-    with _ceremony(call, request, "sign in", _raw_rp_id(call, request)) as (ring, how):
-        ceremonies.get_raw(ring, request.public_key, settle=settled, **how)
-    return settled.reply
+    rp_id = _granted_raw_rp_id(call, request)
+    with _client(call, request, "sign in", rp_id) as client:
+        return client.get_raw(rp_id, request.public_key, partial(_signed_in, call, request))
 
 
-class _Settlement:
-    """Runs while the key is still held, so that its counters reach the store in the order it gave them."""
-
-    reply: GetReply
-
-    def __init__(self, call: Call, request: GetRequest | RawGetRequest) -> None:
-        self._call, self._known = call, request.known_credentials
-
-    def __call__(self, signed: Authentication[Any]) -> None:
-        verdict = accept_assertion(self._call, signed, self._known)
-        self.reply = GetReply(
-            credential=signed.credential, verification=verdict, device=UsedDevice.of(signed.device)
-        )
-
-
-def _web_rp_id(call: Call, request: CreateRequest | GetRequest) -> str:
+def _granted_scope(call: Call, request: CreateRequest | GetRequest) -> Scope:
     scope = check_scope(request.origin, request.public_key, call.bridge.config.client)
     call.audit.rp_id, call.audit.fields["origin"] = scope.rp_id, str(scope.origin)
     call.grants.require_origin(str(scope.origin), scope.rp_id)
-    return scope.rp_id
+    return scope
 
 
-def _raw_rp_id(call: Call, request: RawCreateRequest | RawGetRequest) -> str:
-    call.audit.rp_id = rp_id = ceremonies.check_raw(request.public_key)
+def _granted_raw_rp_id(call: Call, request: RawCreateRequest | RawGetRequest) -> str:
+    call.audit.rp_id = rp_id = check_raw_scope(request.public_key)
     call.grants.require_raw_rp_id(rp_id)
     return rp_id
 
 
 @contextmanager
-def _ceremony(
-    call: Call, request: _CeremonyRequest, purpose: str, rp_id: str
-) -> Iterator[tuple[KeyRing, dict[str, Any]]]:
-    """The key ring, and the arguments that all four ceremonies take."""
+def _client(call: Call, request: _CeremonyRequest, purpose: str, rp_id: str) -> Iterator[WebAuthnClient]:
     call.bridge.store  # noqa: B018 - Nobody is asked for a touch whose result could not be recorded.
     device = permitted(call, request.device)
     with converse(call, request, purpose, rp_id) as person:
-        yield call.bridge.ring, {"interaction": person, "deadline": call.deadline, "device": device}
+        yield WebAuthnClient(call.bridge.ring, person, call.deadline, device, call.bridge.config.client)
 
 
 def _for_policy(call: Call, options: Options) -> Options:
@@ -150,6 +130,12 @@ def _for_policy(call: Call, options: Options) -> Options:
     if call.bridge.config.trust.needs_attestation and not options.wants_attestation:
         return replace(options, attestation="direct", attestation_formats=[])
     return options
+
+
+def _signed_in(call: Call, request: GetRequest | RawGetRequest, signed: Authentication[Any]) -> GetReply:
+    """Runs while the key is still held, so that its counters reach the store in the order it gave them."""
+    verdict = accept_assertion(call, signed, request.known_credentials)
+    return GetReply(credential=signed.credential, verification=verdict, device=UsedDevice.of(signed.device))
 
 
 def _created(call: Call, made: Registration[Any], options: RegistrationOptions) -> CreateReply:

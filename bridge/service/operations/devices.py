@@ -7,7 +7,7 @@ from uuid import UUID
 
 from fido2.ctap2.base import Info
 
-from bridge.client import jobs
+from bridge.client.selection import jobs
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import Device, permitted

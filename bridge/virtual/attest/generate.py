@@ -13,7 +13,7 @@ from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.virtual.attest import android_key, fido_u2f, packed, tpm
 from bridge.virtual.attest.anchors import Anchor
 from bridge.virtual.attest.reasons import UNFIT_FOR_FORMAT
-from bridge.virtual.attest.registration import NO_AAGUID, TEST_AAGUID, Credential, Registration
+from bridge.virtual.attest.registration import NO_AAGUID, TEST_AAGUID, GeneratedCredential, Registration
 from bridge.virtual.authdata import Flags
 from bridge.virtual.certificates import Issuer, der, pem
 from bridge.virtual.keys import Algorithm, SigningKey, expand
@@ -127,7 +127,7 @@ def generate(recipe: Recipe) -> Generated:
     _check(recipe)
     key = SigningKey.generate(recipe.algorithm, recipe.derive("credential key"))
     aaguid = recipe.aaguid or (NO_AAGUID if recipe.format == "fido-u2f" else TEST_AAGUID)
-    credential = Credential(recipe.rp_id, recipe.derive("credential ID"), key, aaguid)
+    credential = GeneratedCredential(recipe.rp_id, recipe.derive("credential ID"), key, aaguid)
     challenge = recipe.derive("challenge") if recipe.challenge is None else recipe.challenge
     client_data = build_client_data(Ceremony.CREATE, challenge, recipe.origin)
     registration = credential.register(client_data, recipe.flags)

@@ -19,7 +19,7 @@ NO_AAGUID = bytes(16)
 
 
 @dataclass(frozen=True)
-class Credential:
+class GeneratedCredential:
     rp_id: str
     id: bytes
     key: SigningKey
@@ -56,7 +56,7 @@ class Credential:
 class Registration:
     """What an attestation statement vouches for."""
 
-    credential: Credential
+    credential: GeneratedCredential
     authenticator_data: bytes
     client_data_json: bytes
 

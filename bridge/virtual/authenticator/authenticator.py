@@ -16,10 +16,10 @@ from typing import Any
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import encoding, profiles, u2f, verification
 from bridge.virtual.authenticator.commands import COMMANDS
-from bridge.virtual.authenticator.encoding import ERR
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import MAX_PIN_BYTES, Profile
 from bridge.virtual.authenticator.quirks import Quirk
@@ -68,7 +68,7 @@ class Authenticator:
         self._running: Link | None = None
         self._file = StateFile(Path(state_file)) if state_file else None
         saved = self._file.load() if self._file else None
-        self._key = Key(self.profile, self.quirks, self.user, clock, saved or State.new(self.profile))
+        self._key = VirtualKey(self.profile, self.quirks, self.user, clock, saved or State.new(self.profile))
         if saved is None:
             self._provision(pin)
         if Quirk.RESET_WINDOW_MISSED in self.quirks:

@@ -7,24 +7,26 @@ from typing import Any
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import Permission
+from bridge.ctap.status import ERR
 from bridge.virtual.authdata import Flags, authenticator_data
 from bridge.virtual.authenticator import verification
-from bridge.virtual.authenticator.encoding import ERR, Members
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.encoding import Members
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.user import Gesture
-from bridge.virtual.authenticator.volatile import Permission, Token
+from bridge.virtual.authenticator.volatile import IssuedToken
 
 CLIENT_DATA_HASH_BYTES = 32
 _OPTION_DEFAULTS = {"rk": False, "up": True, "uv": False}
 
 
 @dataclass
-class Ceremony:
+class CeremonyState:
     """One request, and what has been learnt of the user so far."""
 
-    key: Key
+    key: VirtualKey
     link: Link
     rp_id: str
     client_data_hash: bytes
@@ -36,7 +38,7 @@ class Ceremony:
     present: bool = False
     verified: bool = False
     by_built_in_uv: bool = False
-    _token: Token | None = None
+    _token: IssuedToken | None = None
     _touched: bool = False
 
     def __post_init__(self) -> None:

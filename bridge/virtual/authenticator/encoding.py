@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import cbor2
 from fido2.ctap import CtapError
 
+from bridge.ctap.status import ERR
+
 T = TypeVar("T")
-ERR = CtapError.ERR
 Reply = dict[int, Any]
 
 _MAX_NESTING = 4

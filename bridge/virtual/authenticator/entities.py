@@ -6,19 +6,20 @@ from typing import Any
 
 from fido2.ctap import CtapError
 
-from bridge.virtual.authenticator.encoding import ERR, Members, RawText
-from bridge.virtual.authenticator.key import Key
+from bridge.ctap.names import PUBLIC_KEY
+from bridge.ctap.status import ERR
+from bridge.virtual.authenticator.encoding import Members, RawText
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Account, Credential
+from bridge.virtual.authenticator.state import Account, CredentialSource
 from bridge.wire.codec import Binary
 
-PUBLIC_KEY = "public-key"
 MAX_USER_ID_BYTES = 64
 MAX_NAME_BYTES = 64
 MAX_CREDENTIAL_ID_BYTES = 1023
 
 
-def read_account(key: Key, rp: Members, user: Members) -> Account:
+def read_account(key: VirtualKey, rp: Members, user: Members) -> Account:
     for entity in (rp, user):
         entity.optional("icon", str)  # Obsolete and never stored, but it still has a type.
     account = Account(
@@ -33,7 +34,7 @@ def read_account(key: Key, rp: Members, user: Members) -> Account:
     return account
 
 
-def read_name(key: Key, entity: Members, member: str) -> str | None:
+def read_name(key: VirtualKey, entity: Members, member: str) -> str | None:
     name = entity.optional(member, str)
     if name is None or Quirk.CUTS_NAMES in key.quirks:
         return name  # That key cuts it on the way out: the state holds only valid text.
@@ -47,7 +48,7 @@ def read_credential_id(descriptor: Members) -> bytes | None:
     return credential_id if descriptor.required("type", str) == PUBLIC_KEY else None
 
 
-def read_credential_list(key: Key, parameters: Members, member: int) -> list[bytes] | None:
+def read_credential_list(key: VirtualKey, parameters: Members, member: int) -> list[bytes] | None:
     """The IDs in an allow or exclude list; None if the list is absent or empty."""
     descriptors = parameters.array(member, dict)
     if not descriptors:
@@ -63,7 +64,7 @@ def read_credential_list(key: Key, parameters: Members, member: int) -> list[byt
     return ids
 
 
-def descriptor(credential: Credential) -> dict[str, Any]:
+def descriptor(credential: CredentialSource) -> dict[str, Any]:
     return {"id": bytes(credential.id), "type": PUBLIC_KEY}
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import encoding
-from bridge.virtual.authenticator.encoding import ERR
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.pin_protocol import PROTOCOLS
 from bridge.virtual.authenticator.profile import DEFAULT_DISCOVERABLE_CAPACITY, Profile
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Credential, State, random
+from bridge.virtual.authenticator.state import CredentialSource, State, random
 from bridge.virtual.authenticator.user import Gesture, User
 from bridge.virtual.authenticator.volatile import Volatile
 from bridge.virtual.keys import SigningKey
@@ -25,7 +25,7 @@ CREDENTIAL_ID_BYTES = 64
 
 
 @dataclass
-class Key:
+class VirtualKey:
     profile: Profile
     quirks: frozenset[Quirk]
     user: User
@@ -73,10 +73,10 @@ class Key:
     def encode(self, value: object) -> bytes:
         return encoding.encode(value, unsorted=Quirk.UNSORTED_MAPS in self.quirks)
 
-    def new_credential(self, rp_id_hash: bytes, signing_key: SigningKey) -> Credential:
+    def new_credential(self, rp_id_hash: bytes, signing_key: SigningKey) -> CredentialSource:
         """Not stored yet. The ID is random, since some models leave no room in it for a wrapped key."""
         length = min(CREDENTIAL_ID_BYTES, self.profile.limit("maxCredentialIdLength", CREDENTIAL_ID_BYTES))
-        return Credential(
+        return CredentialSource(
             id=random(length),
             rp_id_hash=Binary(rp_id_hash),
             algorithm=int(signing_key.algorithm),

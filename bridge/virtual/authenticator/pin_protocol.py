@@ -9,7 +9,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from fido2.ctap import CtapError
 from fido2.ctap2.pin import PinProtocol, PinProtocolV1, PinProtocolV2
 
-from bridge.virtual.authenticator.encoding import ERR, Members, Reply
+from bridge.ctap.status import ERR
+from bridge.virtual.authenticator.encoding import Members, Reply
 
 _IMPLEMENTATIONS = (PinProtocolV1(), PinProtocolV2())
 PROTOCOLS: dict[int, PinProtocol] = {protocol.VERSION: protocol for protocol in _IMPLEMENTATIONS}

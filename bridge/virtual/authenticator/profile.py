@@ -9,6 +9,7 @@ from uuid import UUID
 
 import cbor2
 
+from bridge.ctap.names import INFO_MEMBERS
 from bridge.virtual.authenticator.quirks import Quirk
 
 ES256 = -7
@@ -20,39 +21,6 @@ MIN_CRED_BLOB_LENGTH = 32
 DEFAULT_DISCOVERABLE_CAPACITY = 100
 
 # The members of getInfo in the order of their keys, from 1, as the FIDO metadata spells them.
-MEMBERS = (
-    "versions",
-    "extensions",
-    "aaguid",
-    "options",
-    "maxMsgSize",
-    "pinUvAuthProtocols",
-    "maxCredentialCountInList",
-    "maxCredentialIdLength",
-    "transports",
-    "algorithms",
-    "maxSerializedLargeBlobArray",
-    "forcePINChange",
-    "minPINLength",
-    "firmwareVersion",
-    "maxCredBlobLength",
-    "maxRPIDsForSetMinPINLength",
-    "preferredPlatformUvAttempts",
-    "uvModality",
-    "certifications",
-    "remainingDiscoverableCredentials",
-    "vendorPrototypeConfigCommands",
-    "attestationFormats",
-    "uvCountSinceLastPinEntry",
-    "longTouchForReset",
-    "encIdentifier",
-    "transportsForReset",
-    "pinComplexityPolicy",
-    "pinComplexityPolicyURL",
-    "maxPINLength",
-    "encCredStoreState",
-    "authenticatorConfigCommands",
-)
 _HEX_MEMBERS = ("aaguid", "encIdentifier", "pinComplexityPolicyURL", "encCredStoreState")
 _SINCE_2_1 = frozenset({"FIDO_2_1", "FIDO_2_2", "FIDO_2_3"})
 
@@ -83,7 +51,9 @@ class Profile:
     def from_cbor(cls, reply: bytes, name: str = "custom") -> Self:
         """From a reply to getInfo, without its status byte."""
         members = cbor2.loads(reply)
-        return cls(name, {member: members[key] for key, member in enumerate(MEMBERS, 1) if key in members})
+        return cls(
+            name, {member: members[key] for key, member in enumerate(INFO_MEMBERS, 1) if key in members}
+        )
 
     @classmethod
     def from_metadata(cls, statement: Mapping[str, Any]) -> Self:
@@ -91,7 +61,7 @@ class Profile:
         u2f = statement.get("protocolFamily") == "u2f"
         least = {"versions": ["U2F_V2" if u2f else "FIDO_2_0"], "aaguid": statement.get("aaguid", "00" * 16)}
         given = least | (statement.get("authenticatorGetInfo") or {})
-        info = {member: given[member] for member in MEMBERS if given.get(member) is not None}
+        info = {member: given[member] for member in INFO_MEMBERS if given.get(member) is not None}
         info |= {name: bytes.fromhex(info[name].replace("-", "")) for name in _HEX_MEMBERS if name in info}
         names = (name.rpartition("_")[0] for name in statement.get("authenticationAlgorithms", ()))
         algorithms = tuple(_METADATA_ALGORITHMS[name] for name in names if name in _METADATA_ALGORITHMS)
@@ -104,7 +74,7 @@ class Profile:
 
     def with_info(self, **members: Any) -> Self:
         """A copy with other members, such as `maxMsgSize=512`. None removes one."""
-        if unknown := members.keys() - MEMBERS:
+        if unknown := members.keys() - INFO_MEMBERS:
             raise ValueError(f"getInfo has no member {', '.join(sorted(unknown))}.")
         return replace(self, info=_merge(self.info, members))
 

@@ -54,7 +54,7 @@ class Account(Record, kw_only=True):
     display_name: str | None = None
 
 
-class Credential(Record, kw_only=True):
+class CredentialSource(Record, kw_only=True):
     id: Binary
     rp_id_hash: Binary
     algorithm: int
@@ -101,7 +101,7 @@ class Fingerprint(Record, kw_only=True):
 class State(Record, kw_only=True):
     serial_number: Binary = field(default_factory=lambda: random(8))  # All that a reset leaves.
     identifier: Binary = field(default_factory=lambda: random(16))
-    credentials: list[Credential] = field(default_factory=list)  # Oldest first.
+    credentials: list[CredentialSource] = field(default_factory=list)  # Oldest first.
     credential_store_state: Binary = field(default_factory=lambda: random(16))
     pin: Pin | None = None
     persistent_token: Binary = field(default_factory=lambda: random(32))
@@ -128,13 +128,13 @@ class State(Record, kw_only=True):
             pin_complexity_policy=profile.info.get("pinComplexityPolicy", False),
         )
 
-    def find(self, credential_id: bytes, rp_id_hash: bytes | None = None) -> Credential | None:
+    def find(self, credential_id: bytes, rp_id_hash: bytes | None = None) -> CredentialSource | None:
         for credential in reversed(self.credentials):
             if credential.id == credential_id and rp_id_hash in (None, credential.rp_id_hash):
                 return credential
         return None
 
-    def discoverable(self, rp_id_hash: bytes | None = None) -> list[tuple[Credential, Account]]:
+    def discoverable(self, rp_id_hash: bytes | None = None) -> list[tuple[CredentialSource, Account]]:
         """Newest first."""
         return [
             (credential, credential.account)
@@ -142,12 +142,12 @@ class State(Record, kw_only=True):
             if credential.account and rp_id_hash in (None, credential.rp_id_hash)
         ]
 
-    def add(self, credential: Credential) -> None:
+    def add(self, credential: CredentialSource) -> None:
         self.credentials.append(credential)
         if credential.account:
             self.note_store_change()
 
-    def remove(self, credential: Credential) -> None:
+    def remove(self, credential: CredentialSource) -> None:
         self.credentials.remove(credential)
         self.note_store_change()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from bridge.files.atomicfile import write_atomically
 from bridge.files.textfile import read_json
 from bridge.virtual.authenticator.reasons import UNUSABLE_VIRTUAL_STATE
-from bridge.virtual.authenticator.state import Credential, State
+from bridge.virtual.authenticator.state import CredentialSource, State
 from bridge.virtual.keys import SigningKey
 from bridge.wire import codec
 from bridge.wire.errors import BridgeError
@@ -103,7 +103,7 @@ class StateFile:
         return UNUSABLE_VIRTUAL_STATE(f"{self._path} {problem}")
 
 
-def _can_sign(credential: Credential) -> bool:
+def _can_sign(credential: CredentialSource) -> bool:
     try:
         SigningKey.from_private_bytes(credential.algorithm, credential.private_key)
     except (ValueError, ArithmeticError):

@@ -8,7 +8,7 @@ from enum import IntEnum
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from bridge.virtual.authenticator import attestation
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.user import Gesture
@@ -66,7 +66,7 @@ def _command_data(body: bytes) -> bytes:
     return body[lc_bytes:end]
 
 
-def execute(key: Key, apdu: Apdu, link: Link) -> bytes:
+def execute(key: VirtualKey, apdu: Apdu, link: Link) -> bytes:
     """The response data, or a `Refusal`."""
     if apdu.cla != 0:
         raise Refusal(StatusWord.CLA_NOT_SUPPORTED)
@@ -83,7 +83,7 @@ def execute(key: Key, apdu: Apdu, link: Link) -> bytes:
     return b"U2F_V2"
 
 
-def _register(key: Key, data: bytes, link: Link) -> bytes:
+def _register(key: VirtualKey, data: bytes, link: Link) -> bytes:
     if len(data) != 2 * _HASH_BYTES:
         raise Refusal(StatusWord.WRONG_LENGTH)
     challenge, application = data[:_HASH_BYTES], data[_HASH_BYTES:]
@@ -97,7 +97,7 @@ def _register(key: Key, data: bytes, link: Link) -> bytes:
     return _REGISTRATION_MARK + point + bytes([len(credential.id)]) + credential.id + certificate + signature
 
 
-def _authenticate(key: Key, control: int, data: bytes, link: Link) -> bytes:
+def _authenticate(key: VirtualKey, control: int, data: bytes, link: Link) -> bytes:
     challenge, application = data[:_HASH_BYTES], data[_HASH_BYTES : 2 * _HASH_BYTES]
     sized_handle = data[2 * _HASH_BYTES :]
     if not sized_handle or sized_handle[0] != len(sized_handle) - 1:
@@ -118,7 +118,7 @@ def _authenticate(key: Key, control: int, data: bytes, link: Link) -> bytes:
     return head + credential.signing_key.sign(application + head + challenge)
 
 
-def _test_presence(key: Key, link: Link) -> None:
+def _test_presence(key: VirtualKey, link: Link) -> None:
     """U2F never waits: the host asks again until there was a touch. alwaysUv wants an enrolled finger."""
     gesture = key.poll_touch(link)
     if gesture is not Gesture.TOUCH and (gesture is not Gesture.WRONG_FINGER or key.state.always_uv):

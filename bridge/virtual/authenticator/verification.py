@@ -7,22 +7,23 @@ from itertools import pairwise
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import Permission
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import pin_protocol
-from bridge.virtual.authenticator.encoding import ERR
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.pin_protocol import SharedSecret
 from bridge.virtual.authenticator.profile import MAX_PIN_BYTES
 from bridge.virtual.authenticator.state import MAX_PIN_RETRIES, MAX_UV_RETRIES, Pin, random
 from bridge.virtual.authenticator.user import Gesture
-from bridge.virtual.authenticator.volatile import Permission, Token
+from bridge.virtual.authenticator.volatile import IssuedToken
 
 MAX_MISMATCHES_PER_POWER_UP = 3
 INTERNAL_UV_ATTEMPTS = 3
 _BEFORE_PERMISSIONS = Permission.CREDENTIAL_MANAGEMENT | Permission.BIO_ENROLLMENT
 
 
-def pin_fits_length(key: Key, pin: str) -> bool:
+def pin_fits_length(key: VirtualKey, pin: str) -> bool:
     longest = key.profile.limit("maxPINLength", MAX_PIN_BYTES)
     return key.state.min_pin_length <= len(pin) <= longest and len(pin.encode()) <= MAX_PIN_BYTES
 
@@ -32,7 +33,7 @@ def pin_is_trivial(pin: str) -> bool:
     return {ord(second) - ord(first) for first, second in pairwise(pin)} in ({0}, {1}, {-1})
 
 
-def usable_pin(key: Key) -> Pin:
+def usable_pin(key: VirtualKey) -> Pin:
     """The PIN, provided that it may be tried now."""
     if key.state.pin is None:
         raise CtapError(ERR.PIN_NOT_SET)
@@ -43,7 +44,7 @@ def usable_pin(key: Key) -> Pin:
     return key.state.pin
 
 
-def try_pin(key: Key, secret: SharedSecret, pin_hash_enc: bytes) -> Pin:
+def try_pin(key: VirtualKey, secret: SharedSecret, pin_hash_enc: bytes) -> Pin:
     """Spend one attempt (CTAP 2.1, 6.5.5.7.1)."""
     pin = usable_pin(key)
     pin.retries -= 1
@@ -59,7 +60,7 @@ def try_pin(key: Key, secret: SharedSecret, pin_hash_enc: bytes) -> Pin:
     return pin
 
 
-def perform_built_in_uv(key: Key, link: Link, *, internal_retry: bool) -> bool:
+def perform_built_in_uv(key: VirtualKey, link: Link, *, internal_retry: bool) -> bool:
     """CTAP 2.1, 6.5.3.1. A wait that ends without a finger costs no attempt."""
     state = key.state
     if state.pin and state.pin.retries <= 0:
@@ -73,20 +74,20 @@ def perform_built_in_uv(key: Key, link: Link, *, internal_retry: bool) -> bool:
     return False
 
 
-def revoke_tokens(key: Key) -> None:
+def revoke_tokens(key: VirtualKey) -> None:
     key.volatile.token = None
     key.state.persistent_token = random(32)
 
 
 def authorize(
-    key: Key,
+    key: VirtualKey,
     permission: Permission,
     message: bytes,
     pin_uv_auth_param: bytes | None,
     protocol: int | None,
     *,
     preview: bool = False,
-) -> Token:
+) -> IssuedToken:
     """The token that made `pin_uv_auth_param` over `message`, provided that it has `permission`.
 
     The `preview` commands are older than permissions, so they also take a token from getPinToken.

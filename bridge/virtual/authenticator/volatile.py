@@ -6,11 +6,12 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from enum import IntFlag
 
 from fido2.ctap import CtapError
 
-from bridge.virtual.authenticator.encoding import ERR, Reply
+from bridge.ctap.names import Permission
+from bridge.ctap.status import ERR
+from bridge.virtual.authenticator.encoding import Reply
 from bridge.virtual.authenticator.pin_protocol import KeyAgreement
 from bridge.virtual.authenticator.state import Fingerprint
 
@@ -19,18 +20,8 @@ TOKEN_LIFETIME_SECONDS = 600
 SEQUENCE_SECONDS = 30
 
 
-class Permission(IntFlag):
-    MAKE_CREDENTIAL = 0x01
-    GET_ASSERTION = 0x02
-    CREDENTIAL_MANAGEMENT = 0x04
-    BIO_ENROLLMENT = 0x08
-    LARGE_BLOB_WRITE = 0x10
-    CONFIGURATION = 0x20
-    READ_CREDENTIALS = 0x40  # pcmr, which belongs to the persistent token.
-
-
 @dataclass
-class Token:
+class IssuedToken:
     """The pinUvAuthToken in use, and its state (CTAP 2.1, 6.5.2.1)."""
 
     protocol: int
@@ -57,7 +48,7 @@ class Sequence:
 
 
 @dataclass
-class Enrollment:
+class PendingFingerprint:
     fingerprint: Fingerprint
     remaining_samples: int
 
@@ -78,9 +69,9 @@ class Volatile:
     def forget_secrets(self) -> None:
         """Drop all that a reset drops."""
         self.pin_mismatches = 0
-        self.token: Token | None = None
+        self.token: IssuedToken | None = None
         self.key_agreements: dict[int, KeyAgreement] = {}
-        self.enrollment: Enrollment | None = None
+        self.enrollment: PendingFingerprint | None = None
         self.large_blob_write: LargeBlobWrite | None = None
         self._sequence: Sequence | None = None
         self._resumable: Sequence | None = None

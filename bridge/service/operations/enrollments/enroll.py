@@ -7,13 +7,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bridge.client import jobs
 from bridge.client.admin.reset_lock import is_resetting
-from bridge.client.key import Key
-from bridge.client.keyring import place
-from bridge.client.race import Race
+from bridge.client.keyring import ConnectedKey, place
 from bridge.client.reasons import DEVICE_BUSY
-from bridge.client.selection import choose
+from bridge.client.selection import jobs
+from bridge.client.selection.key_selection import KeySelection
+from bridge.client.selection.touch import choose
 from bridge.client.session import Session
 from bridge.enroll import enroller, names
 from bridge.enroll.formats import FORMATS
@@ -70,7 +69,7 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     call.grants.require_raw_rp_id(RP_ID)
     _stand_back(call)
     profiles = Profiles(call.bridge.config)
-    device: str | Key | None = permitted(call, request.device)
+    device: str | ConnectedKey | None = permitted(call, request.device)
     name = request.profile or DEFAULT
     if request.automatic:
         device = _arrived(call, permitted(call, request.device))
@@ -84,13 +83,13 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
 
     def job(session: Session) -> enroller.Outcome:
         choose(session)
-        session.seat.claim()
+        session.candidate.claim()
         _stand_back(call)
         return enroller.enroll(session, order)
 
     with converse(call, request, "enroll the key") as person, call.deadline.within(profile.timeout) as limit:
         repeatable = request.await_taps and not request.automatic  # Else each tap starts a run of its own.
-        outcome = Race(call.bridge.ring, job, device, person, limit, repeatable=repeatable).run()
+        outcome = KeySelection(call.bridge.ring, job, device, person, limit, repeatable=repeatable).run()
     entry = outcome.entry
     call.audit.fields |= {"user": entry.enrollment.user, "changed": outcome.changed}
     _deliver(order.ledger, profile, entry)
@@ -165,7 +164,7 @@ def _stand_back(call: Call) -> None:
         raise KEY_RESERVED("A key is being reset, or tested by the lab. Enroll when that has ended.")
 
 
-def _arrived(call: Call, spec: str | None) -> Key:
+def _arrived(call: Call, spec: str | None) -> ConnectedKey:
     """udev may have told the caller before it told us."""
     if spec is None:
         raise missing("device", "`automatic` is for a key that has just arrived.")
@@ -175,7 +174,7 @@ def _arrived(call: Call, spec: str | None) -> Key:
     return jobs.only_key(ring, spec)
 
 
-def _require_free(call: Call, key: Key) -> None:
+def _require_free(call: Call, key: ConnectedKey) -> None:
     """The lab of another user has another state directory, so only its hold on the key shows."""
     with call.deadline.within(_HOLDER_SECONDS) as limit:
         try:

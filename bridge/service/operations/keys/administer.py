@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from bridge.client import jobs
-from bridge.client.key import Key
+from bridge.client.keyring import ConnectedKey
+from bridge.client.selection import jobs
 from bridge.client.session import Session
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
@@ -40,7 +40,7 @@ def key_operation(
     return operation("POST", f"/devices/{{id}}/{path}", grant=Grant.KEY_ADMIN, audit=audit, seconds=seconds)
 
 
-def find_key(call: Call, request: KeyRequest) -> Key:
+def find_key(call: Call, request: KeyRequest) -> ConnectedKey:
     key = jobs.only_key(call.bridge.ring, permitted(call, request.id))
     call.audit.fields["device"] = key.info.id
     return key

@@ -10,10 +10,10 @@ from msgspec import Meta
 
 from bridge.client.config import ClientConfig
 from bridge.client.options import CredentialDescriptor, RequestOptions, Requirement
-from bridge.client.scope import check_scope
+from bridge.client.webauthn.scope import check_scope
 from bridge.service.call import Call
 from bridge.service.operations.relying_party.reasons import ATTEMPT_EXPIRED, UNKNOWN_ATTEMPT, WRONG_CEREMONY
-from bridge.store import Ceremony, Challenge, Credential, Store, User
+from bridge.store import Challenge, ChallengeKind, Credential, Store, User
 from bridge.store.records import now
 from bridge.trust.verdict import Verdict
 from bridge.verify.expected import Expected
@@ -64,7 +64,7 @@ class Finished(Message, kw_only=True):
         )
 
 
-def prepare(call: Call, request: Start, ceremony: Ceremony) -> Challenge:
+def prepare(call: Call, request: Start, ceremony: ChallengeKind) -> Challenge:
     """A fresh attempt, not yet stored, for an origin that the caller may use."""
     challenge = Binary(secrets.token_bytes(_CHALLENGE_BYTES))
     # The default configuration, because it leaves related origins off: nobody here would check their consent.
@@ -90,7 +90,7 @@ def keep(call: Call, attempt: Challenge) -> None:
         call.store_audit()
 
 
-def spend(call: Call, attempt_id: str, ceremony: Ceremony) -> Challenge:
+def spend(call: Call, attempt_id: str, ceremony: ChallengeKind) -> Challenge:
     """Commits by itself, so that the attempt stays spent however the rest of the finish ends."""
     challenges = call.bridge.store.challenges
     if attempt := challenges.peek(attempt_id):

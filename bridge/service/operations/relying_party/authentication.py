@@ -11,7 +11,7 @@ from bridge.service.operation import operation
 from bridge.service.operations.relying_party import attempts, decoys
 from bridge.service.operations.relying_party.attempts import Finish, Finished, Name, Start, Started
 from bridge.service.operations.relying_party.reasons import SIGN_IN_REFUSED
-from bridge.store import Ceremony, Challenge, Credential, Source, Store, User
+from bridge.store import Challenge, ChallengeKind, Credential, Source, Store, User
 from bridge.store.reasons import UNKNOWN_CREDENTIAL
 from bridge.trust.judge import Registered, judge_assertion
 from bridge.verify.results import VerifiedAssertion
@@ -29,7 +29,7 @@ class AuthenticationStarted(Started, kw_only=True):
 @operation("POST", "/auth/start", grant=Grant.ORIGINS, audit="auth.start")
 def start_authentication(call: Call, request: AuthenticationStart) -> AuthenticationStarted:
     """Give the options for `get`. They look the same whether or not the named user exists."""
-    store, attempt = call.bridge.store, attempts.prepare(call, request, Ceremony.AUTHENTICATION)
+    store, attempt = call.bridge.store, attempts.prepare(call, request, ChallengeKind.AUTHENTICATION)
     allowed = []
     if request.user_name is not None:
         attempt.user_name = attempts.user_name(request.user_name)
@@ -52,7 +52,7 @@ def start_authentication(call: Call, request: AuthenticationStart) -> Authentica
 def finish_authentication(call: Call, request: Finish) -> Finished:
     """Verify the response to a started sign-in, and say who the user is."""
     store, trust = call.bridge.store, call.bridge.trust
-    attempt = attempts.spend(call, request.attempt_id, Ceremony.AUTHENTICATION)
+    attempt = attempts.spend(call, request.attempt_id, ChallengeKind.AUTHENTICATION)
     expected = attempts.expected_of(attempt)
 
     # What is wrong with the response itself tells nothing of the store, and can be said exactly.

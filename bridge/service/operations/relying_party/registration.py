@@ -14,7 +14,7 @@ from bridge.service.operation import operation
 from bridge.service.operations.relying_party import attempts
 from bridge.service.operations.relying_party.attempts import Finish, Finished, Name, Start, Started
 from bridge.service.operations.relying_party.reasons import CREDENTIAL_IN_USE, USER_NAME_TAKEN
-from bridge.store import Ceremony, Challenge, Credential, Source, Store, User
+from bridge.store import Challenge, ChallengeKind, Credential, Source, Store, User
 from bridge.trust.judge import judge_registration
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.wire.codec import Binary
@@ -40,7 +40,7 @@ class RegistrationStarted(Started, kw_only=True):
 @operation("POST", "/register/start", grant=Grant.ORIGINS, audit="register.start")
 def start_registration(call: Call, request: RegistrationStart) -> RegistrationStarted:
     """Give the options for `create`. The caller decides who may add a credential to an existing user."""
-    store, attempt = call.bridge.store, attempts.prepare(call, request, Ceremony.REGISTRATION)
+    store, attempt = call.bridge.store, attempts.prepare(call, request, ChallengeKind.REGISTRATION)
     if unknown := [algorithm for algorithm in request.algorithms if algorithm not in ALGORITHMS]:
         message = f"`algorithms`: {unknown[0]} is not a supported COSE algorithm. Remove it."
         raise INVALID_REQUEST(message, member="algorithms")
@@ -76,7 +76,7 @@ def start_registration(call: Call, request: RegistrationStart) -> RegistrationSt
 @operation("POST", "/register/finish", grant=Grant.ORIGINS, audit="register.finish")
 def finish_registration(call: Call, request: Finish) -> Finished:
     """Verify the response to a started registration, and store its credential and user."""
-    store, attempt = call.bridge.store, attempts.spend(call, request.attempt_id, Ceremony.REGISTRATION)
+    store, attempt = call.bridge.store, attempts.spend(call, request.attempt_id, ChallengeKind.REGISTRATION)
     judgement = judge_registration(call.bridge.trust, request.credential, attempts.expected_of(attempt))
     verdict = judgement.verdict
     call.audit.credential_id = verdict.credential_id

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from bridge.ctap.names import Command
 from bridge.virtual.authenticator.commands.bio_enrollment import bio_enrollment
 from bridge.virtual.authenticator.commands.client_pin import client_pin
 from bridge.virtual.authenticator.commands.config import config
@@ -17,36 +18,42 @@ from bridge.virtual.authenticator.commands.make_credential import make_credentia
 from bridge.virtual.authenticator.commands.reset import reset
 from bridge.virtual.authenticator.commands.selection import selection
 from bridge.virtual.authenticator.encoding import Members, Reply
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import Profile
 
 
 @dataclass(frozen=True)
-class Command:
+class CommandHandler:
     name: str
-    run: Callable[[Key, Members, Link], Reply | None]
+    run: Callable[[VirtualKey, Members, Link], Reply | None]
     is_supported: Callable[[Profile], bool] = lambda profile: True
 
 
-COMMANDS = {
-    0x01: Command("makeCredential", make_credential),
-    0x02: Command("getAssertion", get_assertion),
-    0x04: Command("getInfo", get_info),
-    0x06: Command("clientPIN", client_pin, lambda profile: bool(profile.pin_protocols)),
-    0x07: Command("reset", reset),
-    0x08: Command("getNextAssertion", get_next_assertion),
-    0x09: Command("bioEnrollment", bio_enrollment, lambda profile: "bioEnroll" in profile.options),
-    0x0A: Command("credentialManagement", credential_management, lambda profile: profile.offers("credMgmt")),
-    0x0B: Command("selection", selection, lambda profile: profile.ctap2_1),
-    0x0C: Command("largeBlobs", large_blobs, lambda profile: profile.offers("largeBlobs")),
-    0x0D: Command("config", config, lambda profile: profile.offers("authnrCfg")),
-    0x40: Command(
+COMMANDS: dict[int, CommandHandler] = {
+    Command.MAKE_CREDENTIAL: CommandHandler("makeCredential", make_credential),
+    Command.GET_ASSERTION: CommandHandler("getAssertion", get_assertion),
+    Command.GET_INFO: CommandHandler("getInfo", get_info),
+    Command.CLIENT_PIN: CommandHandler("clientPIN", client_pin, lambda profile: bool(profile.pin_protocols)),
+    Command.RESET: CommandHandler("reset", reset),
+    Command.GET_NEXT_ASSERTION: CommandHandler("getNextAssertion", get_next_assertion),
+    Command.BIO_ENROLLMENT: CommandHandler(
+        "bioEnrollment", bio_enrollment, lambda profile: "bioEnroll" in profile.options
+    ),
+    Command.CREDENTIAL_MANAGEMENT: CommandHandler(
+        "credentialManagement", credential_management, lambda profile: profile.offers("credMgmt")
+    ),
+    Command.SELECTION: CommandHandler("selection", selection, lambda profile: profile.ctap2_1),
+    Command.LARGE_BLOBS: CommandHandler(
+        "largeBlobs", large_blobs, lambda profile: profile.offers("largeBlobs")
+    ),
+    Command.CONFIG: CommandHandler("config", config, lambda profile: profile.offers("authnrCfg")),
+    Command.BIO_ENROLLMENT_PREVIEW: CommandHandler(
         "bioEnrollmentPreview",
         partial(bio_enrollment, preview=True),
         lambda profile: "userVerificationMgmtPreview" in profile.options,
     ),
-    0x41: Command(
+    Command.CREDENTIAL_MANAGEMENT_PREVIEW: CommandHandler(
         "credentialManagementPreview",
         partial(credential_management, preview=True),
         lambda profile: profile.offers("credentialMgmtPreview"),

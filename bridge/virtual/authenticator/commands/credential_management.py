@@ -3,56 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import partial
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import (
+    CredentialManagement,
+    ManagementParams,
+    ManagementReply,
+    ManagementSubcommand,
+    Permission,
+)
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import entities, pin_protocol, verification
-from bridge.virtual.authenticator.encoding import ERR, Members, Reply
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.encoding import Members, Reply
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
-from bridge.virtual.authenticator.state import Account, Credential, hash_rp_id
-from bridge.virtual.authenticator.volatile import Permission
+from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
 
-
-class Subcommand(IntEnum):
-    GET_CREDS_METADATA = 1
-    ENUMERATE_RPS_BEGIN = 2
-    ENUMERATE_RPS_GET_NEXT = 3
-    ENUMERATE_CREDENTIALS_BEGIN = 4
-    ENUMERATE_CREDENTIALS_GET_NEXT = 5
-    DELETE_CREDENTIAL = 6
-    UPDATE_USER_INFORMATION = 7
-
-
-class Result:
-    EXISTING, REMAINING, RP, RP_ID_HASH, TOTAL_RPS, USER, CREDENTIAL_ID, PUBLIC_KEY = range(1, 9)
-    TOTAL_CREDENTIALS, CRED_PROTECT, LARGE_BLOB_KEY, THIRD_PARTY_PAYMENT = range(9, 13)
-
-
-_SUBCOMMAND, _SUBCOMMAND_PARAMS, _PROTOCOL, _PIN_UV_AUTH_PARAM = range(1, 5)
-_RP_ID_HASH, _CREDENTIAL_ID, _USER = range(1, 4)
 _RP_ID_HASH_BYTES = 32
 
 
 @dataclass(frozen=True)
 class _Request:
-    key: Key
+    key: VirtualKey
     parameters: Members
     subcommand: int
     preview: bool
 
     @property
     def arguments(self) -> Members:
-        return self.parameters.required_map(_SUBCOMMAND_PARAMS)
+        return self.parameters.required_map(CredentialManagement.SUBCOMMAND_PARAMS)
 
     def authorize(self, *, read_only: bool = False) -> bytes | None:
         """The hash of the RP ID to which the token is bound, if it is."""
         key = self.key
-        param = self.parameters.optional(_PIN_UV_AUTH_PARAM, bytes)
-        protocol = self.parameters.optional_unsigned(_PROTOCOL)
-        message = bytes([self.subcommand]) + self.parameters.encoded(_SUBCOMMAND_PARAMS)
+        param = self.parameters.optional(CredentialManagement.PIN_UV_AUTH_PARAM, bytes)
+        protocol = self.parameters.optional_unsigned(CredentialManagement.PIN_UV_AUTH_PROTOCOL)
+        message = bytes([self.subcommand]) + self.parameters.encoded(CredentialManagement.SUBCOMMAND_PARAMS)
         may_be_persistent = read_only and key.profile.offers("perCredMgmtRO")
         if (
             param
@@ -69,9 +57,11 @@ class _Request:
         if self.authorize(read_only=True) not in (None, rp_id_hash):
             raise CtapError(ERR.PIN_AUTH_INVALID)
 
-    def authorize_change(self) -> tuple[Credential, Account]:
+    def authorize_change(self) -> tuple[CredentialSource, Account]:
         """The passkey that the request names."""
-        credential_id = entities.read_credential_id(self.arguments.required_map(_CREDENTIAL_ID))
+        credential_id = entities.read_credential_id(
+            self.arguments.required_map(ManagementParams.CREDENTIAL_ID)
+        )
         bound_to = self.authorize()
         credential = self.key.state.find(credential_id or b"")
         if bound_to and not (credential and credential.rp_id_hash == bound_to):
@@ -81,46 +71,56 @@ class _Request:
         return credential, credential.account
 
 
-def credential_management(key: Key, parameters: Members, _: Link, *, preview: bool = False) -> Reply | None:
-    request = _Request(key, parameters, parameters.required_unsigned(_SUBCOMMAND), preview)
-    parameters.optional_map(_SUBCOMMAND_PARAMS)
+def credential_management(
+    key: VirtualKey, parameters: Members, _: Link, *, preview: bool = False
+) -> Reply | None:
+    request = _Request(
+        key, parameters, parameters.required_unsigned(CredentialManagement.SUBCOMMAND), preview
+    )
+    parameters.optional_map(CredentialManagement.SUBCOMMAND_PARAMS)
     match request.subcommand:
-        case Subcommand.GET_CREDS_METADATA:
+        case ManagementSubcommand.GET_CREDS_METADATA:
             request.authorize_reading()
-            return {Result.EXISTING: len(key.state.discoverable()), Result.REMAINING: key.discoverable_room}
-        case Subcommand.ENUMERATE_RPS_BEGIN:
+            return {
+                ManagementReply.EXISTING: len(key.state.discoverable()),
+                ManagementReply.REMAINING: key.discoverable_room,
+            }
+        case ManagementSubcommand.ENUMERATE_RPS_BEGIN:
             return _enumerate_rps(key, request)
-        case Subcommand.ENUMERATE_RPS_GET_NEXT:
+        case ManagementSubcommand.ENUMERATE_RPS_GET_NEXT:
             return key.volatile.continue_sequence("rps")
-        case Subcommand.ENUMERATE_CREDENTIALS_BEGIN:
+        case ManagementSubcommand.ENUMERATE_CREDENTIALS_BEGIN:
             return _enumerate_credentials(key, request)
-        case Subcommand.ENUMERATE_CREDENTIALS_GET_NEXT:
+        case ManagementSubcommand.ENUMERATE_CREDENTIALS_GET_NEXT:
             return key.volatile.continue_sequence("credentials")
-        case Subcommand.DELETE_CREDENTIAL:
+        case ManagementSubcommand.DELETE_CREDENTIAL:
             key.state.remove(request.authorize_change()[0])
-        case Subcommand.UPDATE_USER_INFORMATION if key.profile.offers("credMgmt"):
+        case ManagementSubcommand.UPDATE_USER_INFORMATION if key.profile.offers("credMgmt"):
             _update_user(key, request)
         case _:
             raise CtapError(ERR.INVALID_SUBCOMMAND)
     return None
 
 
-def _enumerate_rps(key: Key, request: _Request) -> Reply:
+def _enumerate_rps(key: VirtualKey, request: _Request) -> Reply:
     request.authorize_reading()
     accounts = {account.rp_id: account for _, account in reversed(key.state.discoverable())}
     if not accounts:
         raise CtapError(ERR.NO_CREDENTIALS)
     first, *others = (partial(_describe_rp, account) for account in accounts.values())
     key.volatile.begin_sequence("rps", others)
-    return first() | {Result.TOTAL_RPS: len(accounts)}
+    return first() | {ManagementReply.TOTAL_RPS: len(accounts)}
 
 
 def _describe_rp(account: Account) -> Reply:
-    return {Result.RP: entities.rp_entity(account), Result.RP_ID_HASH: bytes(hash_rp_id(account.rp_id))}
+    return {
+        ManagementReply.RP: entities.rp_entity(account),
+        ManagementReply.RP_ID_HASH: bytes(hash_rp_id(account.rp_id)),
+    }
 
 
-def _enumerate_credentials(key: Key, request: _Request) -> Reply:
-    rp_id_hash = request.arguments.required(_RP_ID_HASH, bytes)
+def _enumerate_credentials(key: VirtualKey, request: _Request) -> Reply:
+    rp_id_hash = request.arguments.required(ManagementParams.RP_ID_HASH, bytes)
     request.authorize_reading(rp_id_hash)
     if len(rp_id_hash) != _RP_ID_HASH_BYTES:
         raise CtapError(ERR.INVALID_LENGTH)
@@ -129,25 +129,25 @@ def _enumerate_credentials(key: Key, request: _Request) -> Reply:
         raise CtapError(ERR.NO_CREDENTIALS)
     first, *others = (partial(_describe_credential, key, *passkey) for passkey in reversed(passkeys))
     key.volatile.begin_sequence("credentials", others)
-    return first() | {Result.TOTAL_CREDENTIALS: len(passkeys)}
+    return first() | {ManagementReply.TOTAL_CREDENTIALS: len(passkeys)}
 
 
-def _describe_credential(key: Key, credential: Credential, account: Account) -> Reply:
+def _describe_credential(key: VirtualKey, credential: CredentialSource, account: Account) -> Reply:
     reply: Reply = {
-        Result.USER: entities.user_entity(account, with_names=True),
-        Result.CREDENTIAL_ID: entities.descriptor(credential),
-        Result.PUBLIC_KEY: credential.signing_key.cose(),
-        Result.CRED_PROTECT: int(credential.protection),
+        ManagementReply.USER: entities.user_entity(account, with_names=True),
+        ManagementReply.CREDENTIAL_ID: entities.descriptor(credential),
+        ManagementReply.PUBLIC_KEY: credential.signing_key.cose(),
+        ManagementReply.CRED_PROTECT: int(credential.protection),
     }
     if credential.large_blob_key:
-        reply[Result.LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
+        reply[ManagementReply.LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
     if "thirdPartyPayment" in key.profile.extensions:
-        reply[Result.THIRD_PARTY_PAYMENT] = credential.third_party_payment
+        reply[ManagementReply.THIRD_PARTY_PAYMENT] = credential.third_party_payment
     return reply
 
 
-def _update_user(key: Key, request: _Request) -> None:
-    user = request.arguments.required_map(_USER)
+def _update_user(key: VirtualKey, request: _Request) -> None:
+    user = request.arguments.required_map(ManagementParams.USER)
     user_id = user.required("id", bytes)
     name, display_name = entities.read_name(key, user, "name"), entities.read_name(key, user, "displayName")
     _, account = request.authorize_change()

@@ -2,49 +2,36 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
 from functools import partial
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import GetAssertion, GetAssertionReply, Permission
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import entities, extensions
-from bridge.virtual.authenticator.ceremony import Ceremony
-from bridge.virtual.authenticator.encoding import ERR, Members, Reply
+from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.extensions.stored import LARGE_BLOB_KEY
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Credential, hash_rp_id
-from bridge.virtual.authenticator.volatile import Permission
+from bridge.virtual.authenticator.state import CredentialSource, hash_rp_id
 
-
-class Parameter(IntEnum):
-    RP_ID = 1
-    CLIENT_DATA_HASH = 2
-    ALLOW_LIST = 3
-    EXTENSIONS = 4
-    OPTIONS = 5
-    PIN_UV_AUTH_PARAM = 6
-    PIN_UV_AUTH_PROTOCOL = 7
-
-
-_CREDENTIAL, _AUTH_DATA, _SIGNATURE, _USER, _NUMBER_OF_CREDENTIALS = range(1, 6)
-_LARGE_BLOB_KEY = 7
 _SEQUENCE = "assertions"
 
 
-def get_assertion(key: Key, parameters: Members, link: Link) -> Reply:
-    ceremony = Ceremony(
+def get_assertion(key: VirtualKey, parameters: Members, link: Link) -> Reply:
+    ceremony = CeremonyState(
         key,
         link,
-        parameters.required(Parameter.RP_ID, str),
-        parameters.required(Parameter.CLIENT_DATA_HASH, bytes),
-        parameters.optional_map(Parameter.OPTIONS),
-        parameters.optional_map(Parameter.EXTENSIONS),
-        parameters.optional(Parameter.PIN_UV_AUTH_PARAM, bytes),
-        parameters.optional_unsigned(Parameter.PIN_UV_AUTH_PROTOCOL),
+        parameters.required(GetAssertion.RP_ID, str),
+        parameters.required(GetAssertion.CLIENT_DATA_HASH, bytes),
+        parameters.optional_map(GetAssertion.OPTIONS),
+        parameters.optional_map(GetAssertion.EXTENSIONS),
+        parameters.optional(GetAssertion.PIN_UV_AUTH_PARAM, bytes),
+        parameters.optional_unsigned(GetAssertion.PIN_UV_AUTH_PROTOCOL),
     )
-    allow_list = entities.read_credential_list(key, parameters, Parameter.ALLOW_LIST)
+    allow_list = entities.read_credential_list(key, parameters, GetAssertion.ALLOW_LIST)
     up = ceremony.option("up")
 
     ceremony.check_request()
@@ -69,14 +56,14 @@ def get_assertion(key: Key, parameters: Members, link: Link) -> Reply:
     if not others:
         return sign(first)
     key.volatile.begin_sequence(_SEQUENCE, (partial(sign, credential) for credential in others))
-    return sign(first) | {_NUMBER_OF_CREDENTIALS: len(credentials)}
+    return sign(first) | {GetAssertionReply.NUMBER_OF_CREDENTIALS: len(credentials)}
 
 
-def get_next_assertion(key: Key, _: Members, __: Link) -> Reply:
+def get_next_assertion(key: VirtualKey, _: Members, __: Link) -> Reply:
     return key.volatile.continue_sequence(_SEQUENCE)
 
 
-def _locate(ceremony: Ceremony, allow_list: list[bytes] | None) -> list[Credential]:
+def _locate(ceremony: CeremonyState, allow_list: list[bytes] | None) -> list[CredentialSource]:
     """Step 7: one credential of the allow list, or else all the RP's passkeys, newest first."""
     state, rp_id_hash = ceremony.key.state, hash_rp_id(ceremony.rp_id)
     if allow_list is None:
@@ -87,17 +74,21 @@ def _locate(ceremony: Ceremony, allow_list: list[bytes] | None) -> list[Credenti
 
 
 def _sign(
-    ceremony: Ceremony, requested: extensions.Requested, credential: Credential, *, with_names: bool
+    ceremony: CeremonyState,
+    requested: extensions.Requested,
+    credential: CredentialSource,
+    *,
+    with_names: bool,
 ) -> Reply:
     outputs = requested.run(credential)
     auth_data = ceremony.authenticator_data(credential.count_signature(), outputs)
     reply: Reply = {
-        _CREDENTIAL: entities.descriptor(credential),
-        _AUTH_DATA: auth_data,
-        _SIGNATURE: credential.signing_key.sign(auth_data + ceremony.client_data_hash),
+        GetAssertionReply.CREDENTIAL: entities.descriptor(credential),
+        GetAssertionReply.AUTH_DATA: auth_data,
+        GetAssertionReply.SIGNATURE: credential.signing_key.sign(auth_data + ceremony.client_data_hash),
     }
     if credential.account:
-        reply[_USER] = entities.user_entity(credential.account, with_names=with_names)
+        reply[GetAssertionReply.USER] = entities.user_entity(credential.account, with_names=with_names)
     if credential.large_blob_key and LARGE_BLOB_KEY in requested:
-        reply[_LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
+        reply[GetAssertionReply.LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
     return reply

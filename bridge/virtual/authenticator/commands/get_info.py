@@ -9,16 +9,17 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from bridge.ctap.names import INFO_MEMBERS
 from bridge.virtual.authenticator.encoding import Members, Reply
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
-from bridge.virtual.authenticator.profile import DEFAULT_MIN_PIN_LENGTH, MEMBERS
+from bridge.virtual.authenticator.profile import DEFAULT_MIN_PIN_LENGTH
 from bridge.virtual.authenticator.quirks import Quirk
 
 _LIST_LIMITS = ("maxCredentialCountInList", "maxCredentialIdLength")
 
 
-def get_info(key: Key, _: Members, __: Link) -> Reply:
+def get_info(key: VirtualKey, _: Members, __: Link) -> Reply:
     state = key.state
     current: dict[str, Any] = {
         "versions": [version for version in key.profile.versions if version != "U2F_V2" or key.u2f_enabled],
@@ -43,11 +44,13 @@ def get_info(key: Key, _: Members, __: Link) -> Reply:
             info[name] = _encrypt(state.persistent_token, name, value)
     hidden = _LIST_LIMITS if Quirk.UNDECLARED_LIMITS in key.quirks else ()
     return {
-        number: info[name] for number, name in enumerate(MEMBERS, 1) if name in info and name not in hidden
+        number: info[name]
+        for number, name in enumerate(INFO_MEMBERS, 1)
+        if name in info and name not in hidden
     }
 
 
-def _options(key: Key) -> dict[str, bool]:
+def _options(key: VirtualKey) -> dict[str, bool]:
     state = key.state
     current = {
         "clientPin": key.has_pin,

@@ -6,48 +6,53 @@ import hashlib
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import Command, LargeBlobs, LargeBlobsReply, Permission
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import verification
-from bridge.virtual.authenticator.encoding import ERR, Members, Reply
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.encoding import Members, Reply
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import MIN_LARGE_BLOB_ARRAY
 from bridge.virtual.authenticator.state import short_hash
-from bridge.virtual.authenticator.volatile import LargeBlobWrite, Permission
+from bridge.virtual.authenticator.volatile import LargeBlobWrite
 from bridge.wire.codec import Binary
 
-_GET, _SET, _OFFSET, _LENGTH, _PIN_UV_AUTH_PARAM, _PROTOCOL = range(1, 7)
-_CONFIG = 1
 _MESSAGE_OVERHEAD = 64
 _CHECK_BYTES = 16
-_MESSAGE_PREFIX = b"\xff" * 32 + b"\x0c\x00"
+_MESSAGE_PREFIX = b"\xff" * 32 + bytes([Command.LARGE_BLOBS, 0])
 
 
-def large_blobs(key: Key, parameters: Members, _: Link) -> Reply | None:
-    if _OFFSET not in parameters or (_GET in parameters) == (_SET in parameters):
+def large_blobs(key: VirtualKey, parameters: Members, _: Link) -> Reply | None:
+    if LargeBlobs.OFFSET not in parameters or (LargeBlobs.GET in parameters) == (
+        LargeBlobs.SET in parameters
+    ):
         raise CtapError(ERR.INVALID_PARAMETER)
-    offset = parameters.required_unsigned(_OFFSET)
-    if _GET in parameters:
+    offset = parameters.required_unsigned(LargeBlobs.OFFSET)
+    if LargeBlobs.GET in parameters:
         return _read(key, parameters, offset)
     _write(key, parameters, offset)
     return None
 
 
-def _read(key: Key, parameters: Members, offset: int) -> Reply:
-    count = parameters.required_unsigned(_GET)
-    if any(member in parameters for member in (_LENGTH, _PIN_UV_AUTH_PARAM, _PROTOCOL)):
+def _read(key: VirtualKey, parameters: Members, offset: int) -> Reply:
+    count = parameters.required_unsigned(LargeBlobs.GET)
+    if any(
+        member in parameters
+        for member in (LargeBlobs.LENGTH, LargeBlobs.PIN_UV_AUTH_PARAM, LargeBlobs.PIN_UV_AUTH_PROTOCOL)
+    ):
         raise CtapError(ERR.INVALID_PARAMETER)
     _check_fragment_length(key, count)
     if offset > len(key.state.large_blob_array):
         raise CtapError(ERR.INVALID_PARAMETER)
-    return {_CONFIG: key.state.large_blob_array[offset : offset + count]}
+    return {LargeBlobsReply.CONFIG: key.state.large_blob_array[offset : offset + count]}
 
 
-def _write(key: Key, parameters: Members, offset: int) -> None:
-    fragment = parameters.required(_SET, bytes)
-    param = parameters.optional(_PIN_UV_AUTH_PARAM, bytes)
-    protocol = parameters.optional_unsigned(_PROTOCOL)
+def _write(key: VirtualKey, parameters: Members, offset: int) -> None:
+    fragment = parameters.required(LargeBlobs.SET, bytes)
+    param = parameters.optional(LargeBlobs.PIN_UV_AUTH_PARAM, bytes)
+    protocol = parameters.optional_unsigned(LargeBlobs.PIN_UV_AUTH_PROTOCOL)
     _check_fragment_length(key, len(fragment))
-    write = _write_at(key, offset, parameters.optional_unsigned(_LENGTH))
+    write = _write_at(key, offset, parameters.optional_unsigned(LargeBlobs.LENGTH))
     if key.is_protected or key.state.always_uv:
         message = _MESSAGE_PREFIX + offset.to_bytes(4, "little") + hashlib.sha256(fragment).digest()
         verification.authorize(key, Permission.LARGE_BLOB_WRITE, message, param, protocol)
@@ -64,7 +69,7 @@ def _write(key: Key, parameters: Members, offset: int) -> None:
     key.state.large_blob_array = array
 
 
-def _write_at(key: Key, offset: int, length: int | None) -> LargeBlobWrite:
+def _write_at(key: VirtualKey, offset: int, length: int | None) -> LargeBlobWrite:
     """The write that a fragment begins or continues. Only the first fragment gives the length."""
     if (offset == 0) != (length is not None):
         raise CtapError(ERR.INVALID_PARAMETER)
@@ -80,6 +85,6 @@ def _write_at(key: Key, offset: int, length: int | None) -> LargeBlobWrite:
     return LargeBlobWrite(length)
 
 
-def _check_fragment_length(key: Key, length: int) -> None:
+def _check_fragment_length(key: VirtualKey, length: int) -> None:
     if length > key.profile.max_msg_size - _MESSAGE_OVERHEAD:
         raise CtapError(ERR.INVALID_LENGTH)

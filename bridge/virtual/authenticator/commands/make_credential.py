@@ -2,59 +2,47 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
 from typing import Any
 
 from fido2.ctap import CtapError
 
+from bridge.ctap.names import (
+    PUBLIC_KEY,
+    EnterpriseAttestation,
+    MakeCredential,
+    MakeCredentialReply,
+    Permission,
+)
+from bridge.ctap.status import ERR
 from bridge.virtual.authdata import attested_credential_data
 from bridge.virtual.authenticator import attestation, entities, extensions
 from bridge.virtual.authenticator.attestation import Attester
-from bridge.virtual.authenticator.ceremony import Ceremony
-from bridge.virtual.authenticator.encoding import ERR, Members, Reply
+from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.extensions import hmac_secret
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Account, Credential, Protection, hash_rp_id
-from bridge.virtual.authenticator.volatile import Permission
+from bridge.virtual.authenticator.state import Account, CredentialSource, Protection, hash_rp_id
 from bridge.virtual.keys import Algorithm, SigningKey
 
 
-class Parameter(IntEnum):
-    CLIENT_DATA_HASH = 1
-    RP = 2
-    USER = 3
-    PUB_KEY_CRED_PARAMS = 4
-    EXCLUDE_LIST = 5
-    EXTENSIONS = 6
-    OPTIONS = 7
-    PIN_UV_AUTH_PARAM = 8
-    PIN_UV_AUTH_PROTOCOL = 9
-    ENTERPRISE_ATTESTATION = 10
-    ATTESTATION_FORMATS_PREFERENCE = 11
-
-
-_FMT, _AUTH_DATA, _ATT_STMT, _EP_ATT, _LARGE_BLOB_KEY = range(1, 6)
-_VENDOR_FACILITATED, _PLATFORM_MANAGED = 1, 2
-
-
-def make_credential(key: Key, parameters: Members, link: Link) -> Reply:
+def make_credential(key: VirtualKey, parameters: Members, link: Link) -> Reply:
     account = entities.read_account(
-        key, parameters.required_map(Parameter.RP), parameters.required_map(Parameter.USER)
+        key, parameters.required_map(MakeCredential.RP), parameters.required_map(MakeCredential.USER)
     )
-    ceremony = Ceremony(
+    ceremony = CeremonyState(
         key,
         link,
         account.rp_id,
-        parameters.required(Parameter.CLIENT_DATA_HASH, bytes),
-        parameters.optional_map(Parameter.OPTIONS),
-        parameters.optional_map(Parameter.EXTENSIONS),
-        parameters.optional(Parameter.PIN_UV_AUTH_PARAM, bytes),
-        parameters.optional_unsigned(Parameter.PIN_UV_AUTH_PROTOCOL),
+        parameters.required(MakeCredential.CLIENT_DATA_HASH, bytes),
+        parameters.optional_map(MakeCredential.OPTIONS),
+        parameters.optional_map(MakeCredential.EXTENSIONS),
+        parameters.optional(MakeCredential.PIN_UV_AUTH_PARAM, bytes),
+        parameters.optional_unsigned(MakeCredential.PIN_UV_AUTH_PROTOCOL),
     )
     offered = _read_algorithms(parameters)
-    exclude_list = entities.read_credential_list(key, parameters, Parameter.EXCLUDE_LIST)
+    exclude_list = entities.read_credential_list(key, parameters, MakeCredential.EXCLUDE_LIST)
     attests = _wants_attestation(key, parameters)
 
     ceremony.check_request()
@@ -76,25 +64,32 @@ def make_credential(key: Key, parameters: Members, link: Link) -> Reply:
 
     data = attested_credential_data(key.profile.aaguid.bytes, credential.id, key.encode(signing_key.cose()))
     auth_data = ceremony.authenticator_data(credential.sign_count, outputs, data)
-    reply: dict[int, Any] = {_FMT: "none", _AUTH_DATA: auth_data, _ATT_STMT: {}}
+    reply: dict[int, Any] = {
+        MakeCredentialReply.FMT: "none",
+        MakeCredentialReply.AUTH_DATA: auth_data,
+        MakeCredentialReply.ATT_STMT: {},
+    }
     if attests:
         attester = _attester(key, signing_key, enterprise=enterprise)
-        reply |= {_FMT: "packed", _ATT_STMT: attester.packed(auth_data + ceremony.client_data_hash)}
+        reply |= {
+            MakeCredentialReply.FMT: "packed",
+            MakeCredentialReply.ATT_STMT: attester.packed(auth_data + ceremony.client_data_hash),
+        }
     if enterprise:
-        reply[_EP_ATT] = True
+        reply[MakeCredentialReply.EP_ATT] = True
     if credential.large_blob_key:
-        reply[_LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
+        reply[MakeCredentialReply.LARGE_BLOB_KEY] = bytes(credential.large_blob_key)
     return reply
 
 
 def _read_algorithms(parameters: Members) -> list[int]:
-    parameters.require(Parameter.PUB_KEY_CRED_PARAMS)
-    entries = map(Members, parameters.array(Parameter.PUB_KEY_CRED_PARAMS, dict))
+    parameters.require(MakeCredential.PUB_KEY_CRED_PARAMS)
+    entries = map(Members, parameters.array(MakeCredential.PUB_KEY_CRED_PARAMS, dict))
     pairs = [(entry.required("type", str), entry.required("alg", int)) for entry in entries]
-    return [algorithm for kind, algorithm in pairs if kind == entities.PUBLIC_KEY]
+    return [algorithm for kind, algorithm in pairs if kind == PUBLIC_KEY]
 
 
-def _choose_algorithm(key: Key, offered: list[int]) -> int:
+def _choose_algorithm(key: VirtualKey, offered: list[int]) -> int:
     usable = set(key.profile.algorithms) & set(Algorithm)
     for algorithm in offered:
         if algorithm in usable:
@@ -102,7 +97,7 @@ def _choose_algorithm(key: Key, offered: list[int]) -> int:
     raise CtapError(ERR.UNSUPPORTED_ALGORITHM)
 
 
-def _check_options(ceremony: Ceremony) -> None:
+def _check_options(ceremony: CeremonyState) -> None:
     ceremony.check_options()
     profile = ceremony.key.profile
     if ceremony.option("rk") and not profile.offers("rk"):
@@ -113,39 +108,39 @@ def _check_options(ceremony: Ceremony) -> None:
         raise CtapError(ERR.INVALID_OPTION)
 
 
-def _needs_uv(ceremony: Ceremony) -> bool:
+def _needs_uv(ceremony: CeremonyState) -> bool:
     """Steps 7 and 8. CTAP 2.0 demands verification only for the sake of a PIN."""
     key = ceremony.key
     protected = key.is_protected if key.profile.ctap2_1 else key.has_pin
     return protected and (ceremony.option("rk") or not key.profile.offers("makeCredUvNotRqd"))
 
 
-def _wants_attestation(key: Key, parameters: Members) -> bool:
+def _wants_attestation(key: VirtualKey, parameters: Members) -> bool:
     """CTAP 2.2, 6.1.2. With `packed` as our only format, a preference can only be for none at all."""
     formats = key.profile.info.get("attestationFormats")
     if formats is None and {"FIDO_2_2", "FIDO_2_3"}.isdisjoint(key.profile.versions):
         return True
-    preference = parameters.array(Parameter.ATTESTATION_FORMATS_PREFERENCE, str)
+    preference = parameters.array(MakeCredential.ATTESTATION_FORMATS_PREFERENCE, str)
     supported = [name for name in preference if name == "packed" or name in (formats or ())]
     return preference != ["none"] and supported[:1] != ["none"]
 
 
-def _grants_enterprise_attestation(ceremony: Ceremony, parameters: Members) -> bool:
+def _grants_enterprise_attestation(ceremony: CeremonyState, parameters: Members) -> bool:
     """Step 9."""
     key = ceremony.key
     if not key.profile.ctap2_1 and "ep" not in key.profile.options:
         return False
-    kind = parameters.optional_unsigned(Parameter.ENTERPRISE_ATTESTATION)
+    kind = parameters.optional_unsigned(MakeCredential.ENTERPRISE_ATTESTATION)
     if kind is None:
         return False
     if not key.state.enterprise_attestation:
         raise CtapError(ERR.INVALID_PARAMETER)
-    if kind not in (_VENDOR_FACILITATED, _PLATFORM_MANAGED):
+    if kind not in tuple(EnterpriseAttestation):
         raise CtapError(ERR.INVALID_OPTION)
-    return kind == _PLATFORM_MANAGED or ceremony.rp_id in key.profile.enterprise_rp_ids
+    return kind == EnterpriseAttestation.PLATFORM_MANAGED or ceremony.rp_id in key.profile.enterprise_rp_ids
 
 
-def _check_exclusion(ceremony: Ceremony, exclude_list: list[bytes]) -> None:
+def _check_exclusion(ceremony: CeremonyState, exclude_list: list[bytes]) -> None:
     """Step 12. The touch keeps a site from learning silently whose key this is."""
     rp_id_hash = hash_rp_id(ceremony.rp_id)
     for credential_id in exclude_list:
@@ -159,7 +154,7 @@ def _check_exclusion(ceremony: Ceremony, exclude_list: list[bytes]) -> None:
             raise CtapError(ERR.CREDENTIAL_EXCLUDED)
 
 
-def _new_credential(key: Key, rp_id: str, signing_key: SigningKey) -> Credential:
+def _new_credential(key: VirtualKey, rp_id: str, signing_key: SigningKey) -> CredentialSource:
     credential = key.new_credential(hash_rp_id(rp_id), signing_key)
     if Quirk.HIDES_CREDENTIALS in key.quirks:
         credential.protection = Protection.UV_REQUIRED
@@ -168,7 +163,7 @@ def _new_credential(key: Key, rp_id: str, signing_key: SigningKey) -> Credential
     return credential
 
 
-def _make_room(key: Key, credential: Credential, account: Account) -> None:
+def _make_room(key: VirtualKey, credential: CredentialSource, account: Account) -> None:
     """Step 17: a passkey replaces the one for the same RP and user ID."""
     for old, old_account in key.state.discoverable(credential.rp_id_hash):
         if old_account.user_id == account.user_id:
@@ -178,7 +173,7 @@ def _make_room(key: Key, credential: Credential, account: Account) -> None:
         raise CtapError(ERR.KEY_STORE_FULL)
 
 
-def _attester(key: Key, signing_key: SigningKey, *, enterprise: bool) -> Attester:
+def _attester(key: VirtualKey, signing_key: SigningKey, *, enterprise: bool) -> Attester:
     if enterprise:
         return attestation.enterprise(key.profile.aaguid, bytes(key.state.serial_number))
     return Attester(signing_key) if key.profile.self_attestation else attestation.batch(key.profile.aaguid)

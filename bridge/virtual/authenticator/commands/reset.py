@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from fido2.ctap import CtapError
 
-from bridge.virtual.authenticator.encoding import ERR, Members
-from bridge.virtual.authenticator.key import Key
+from bridge.ctap.status import ERR
+from bridge.virtual.authenticator.encoding import Members
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import State
@@ -13,7 +14,7 @@ from bridge.virtual.authenticator.state import State
 RESET_WINDOW_SECONDS = 10
 
 
-def reset(key: Key, _: Members, link: Link) -> None:
+def reset(key: VirtualKey, _: Members, link: Link) -> None:
     profile = key.profile
     has_window = (
         profile.ctap2_1 or "FIDO_2_1_PRE" in profile.versions or Quirk.RESET_WINDOW_MISSED in key.quirks

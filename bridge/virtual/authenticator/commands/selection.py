@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from bridge.virtual.authenticator.encoding import Members
-from bridge.virtual.authenticator.key import Key
+from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 
 
-def selection(key: Key, _: Members, link: Link) -> None:
+def selection(key: VirtualKey, _: Members, link: Link) -> None:
     key.wait_for_touch(link)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from bridge.virtual.authenticator.ceremony import Ceremony
+from bridge.virtual.authenticator.ceremony import CeremonyState
 from bridge.virtual.authenticator.extensions import early, hmac_secret, pin_policy, stored
-from bridge.virtual.authenticator.extensions.step import Step
-from bridge.virtual.authenticator.state import Credential
+from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
+from bridge.virtual.authenticator.state import CredentialSource
 
 AT_CREATION = {**stored.AT_CREATION, **hmac_secret.AT_CREATION, **pin_policy.AT_CREATION, **early.AT_CREATION}
 AT_ASSERTION = {**stored.AT_ASSERTION, **hmac_secret.AT_ASSERTION, **early.AT_ASSERTION}
@@ -17,7 +17,7 @@ AT_ASSERTION = {**stored.AT_ASSERTION, **hmac_secret.AT_ASSERTION, **early.AT_AS
 class Requested:
     """The extensions of one request. Their inputs are checked at once, before the user is troubled."""
 
-    def __init__(self, ceremony: Ceremony, steps: Mapping[str, Step]) -> None:
+    def __init__(self, ceremony: CeremonyState, steps: Mapping[str, ExtensionHandler]) -> None:
         self._ceremony = ceremony
         self._steps = {
             name: steps[name]
@@ -32,7 +32,7 @@ class Requested:
     def __contains__(self, name: str) -> bool:
         return name in self._steps
 
-    def run(self, credential: Credential) -> dict[str, Any]:
+    def run(self, credential: CredentialSource) -> dict[str, Any]:
         """The outputs for the authenticator data."""
         inputs = self._ceremony.extensions.values
         outputs = {

@@ -7,18 +7,19 @@ from typing import Any
 
 from fido2.ctap import CtapError
 
-from bridge.virtual.authenticator.ceremony import Ceremony
-from bridge.virtual.authenticator.encoding import ERR, Members
-from bridge.virtual.authenticator.extensions.step import Step
+from bridge.ctap.names import HmacSecretInput
+from bridge.ctap.status import ERR
+from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.encoding import Members
+from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
 from bridge.virtual.authenticator.pin_protocol import SharedSecret
-from bridge.virtual.authenticator.state import Credential, random
+from bridge.virtual.authenticator.state import CredentialSource, random
 
 NAME = "hmac-secret"
 SALT_BYTES = 32
-_KEY_AGREEMENT, _SALT_ENC, _SALT_AUTH, _PROTOCOL = 1, 2, 3, 4
 
 
-def add_cred_randoms(credential: Credential) -> None:
+def add_cred_randoms(credential: CredentialSource) -> None:
     credential.cred_random_with_uv = credential.cred_random_with_uv or random(32)
     credential.cred_random_without_uv = credential.cred_random_without_uv or random(32)
 
@@ -27,11 +28,18 @@ def evaluate(secret: SharedSecret, cred_random: bytes, salts: list[bytes]) -> by
     return secret.encrypt(b"".join(hmac.digest(cred_random, salt, "sha256") for salt in salts))
 
 
-def _read_salts(ceremony: Ceremony, value: dict[int, Any]) -> tuple[SharedSecret, list[bytes]]:
+def _read_salts(ceremony: CeremonyState, value: dict[int, Any]) -> tuple[SharedSecret, list[bytes]]:
     key, members = ceremony.key, Members(value)
-    peer = members.required_map(_KEY_AGREEMENT)
-    salt_enc, salt_auth = members.required(_SALT_ENC, bytes), members.required(_SALT_AUTH, bytes)
-    protocol = key.check_protocol(members.required_unsigned(_PROTOCOL) if _PROTOCOL in members else 1)
+    peer = members.required_map(HmacSecretInput.KEY_AGREEMENT)
+    salt_enc, salt_auth = (
+        members.required(HmacSecretInput.SALT_ENC, bytes),
+        members.required(HmacSecretInput.SALT_AUTH, bytes),
+    )
+    protocol = key.check_protocol(
+        members.required_unsigned(HmacSecretInput.PIN_UV_AUTH_PROTOCOL)
+        if HmacSecretInput.PIN_UV_AUTH_PROTOCOL in members
+        else 1
+    )
     secret = key.volatile.key_agreement(protocol).decapsulate(peer)
     secret.verify(salt_enc, salt_auth)
     salts = secret.decrypt(salt_enc) or b""
@@ -40,24 +48,24 @@ def _read_salts(ceremony: Ceremony, value: dict[int, Any]) -> tuple[SharedSecret
     return secret, [salts[start : start + SALT_BYTES] for start in range(0, len(salts), SALT_BYTES)]
 
 
-def _enable(_: Ceremony, credential: Credential, __: bool) -> bool:
+def _enable(_: CeremonyState, credential: CredentialSource, __: bool) -> bool:
     add_cred_randoms(credential)
     return True
 
 
-def _check_at_creation(ceremony: Ceremony, value: dict[int, Any]) -> None:
+def _check_at_creation(ceremony: CeremonyState, value: dict[int, Any]) -> None:
     if not ceremony.extensions.optional(NAME, bool):
         raise CtapError(ERR.MISSING_PARAMETER)
     _read_salts(ceremony, value)
 
 
-def _check_at_assertion(ceremony: Ceremony, value: dict[int, Any]) -> None:
+def _check_at_assertion(ceremony: CeremonyState, value: dict[int, Any]) -> None:
     if ceremony.key.profile.ctap2_1 and not ceremony.option("up"):
         raise CtapError(ERR.UNSUPPORTED_OPTION)
     _read_salts(ceremony, value)
 
 
-def _output(ceremony: Ceremony, credential: Credential, value: dict[int, Any]) -> bytes | None:
+def _output(ceremony: CeremonyState, credential: CredentialSource, value: dict[int, Any]) -> bytes | None:
     cred_random = credential.cred_random_with_uv if ceremony.verified else credential.cred_random_without_uv
     if cred_random is None:
         return None
@@ -65,13 +73,15 @@ def _output(ceremony: Ceremony, credential: Credential, value: dict[int, Any]) -
     return evaluate(secret, cred_random, salts)
 
 
-def _output_at_creation(ceremony: Ceremony, credential: Credential, value: dict[int, Any]) -> bytes | None:
+def _output_at_creation(
+    ceremony: CeremonyState, credential: CredentialSource, value: dict[int, Any]
+) -> bytes | None:
     add_cred_randoms(credential)
     return _output(ceremony, credential, value)
 
 
 AT_CREATION = {
-    NAME: Step(bool, _enable),
-    "hmac-secret-mc": Step(dict, _output_at_creation, _check_at_creation),
+    NAME: ExtensionHandler(bool, _enable),
+    "hmac-secret-mc": ExtensionHandler(dict, _output_at_creation, _check_at_creation),
 }
-AT_ASSERTION = {NAME: Step(dict, _output, _check_at_assertion)}
+AT_ASSERTION = {NAME: ExtensionHandler(dict, _output, _check_at_assertion)}

@@ -6,7 +6,7 @@ import secrets
 import pytest
 
 from bridge.verify import base64url
-from bridge.virtual.attest.registration import Credential
+from bridge.virtual.attest.registration import GeneratedCredential
 from bridge.virtual.authdata import Flags
 from bridge.virtual.keys import SigningKey
 from tests.rigs.daemon import ORIGIN
@@ -16,7 +16,9 @@ RP_ID = "example.com"
 
 class Passkey:
     def __init__(self, credential_id=None, rp_id=RP_ID):
-        self.credential = Credential(rp_id, credential_id or secrets.token_bytes(40), SigningKey.generate())
+        self.credential = GeneratedCredential(
+            rp_id, credential_id or secrets.token_bytes(40), SigningKey.generate()
+        )
         self.id = base64url.encode(self.credential.id)
         self.user_handle = None
         self.count = 0

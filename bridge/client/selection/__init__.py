@@ -1,0 +1,1 @@
+"""Which key gets a request."""

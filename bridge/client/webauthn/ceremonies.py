@@ -1,0 +1,166 @@
+"""The four ceremonies: registering and signing in, for a web origin or raw."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from hashlib import sha256
+from typing import Any, Generic, TypeVar
+
+from bridge.client.config import ClientConfig
+from bridge.client.credential import AuthenticationCredential, RegistrationCredential
+from bridge.client.failures import explain
+from bridge.client.interaction import Interaction
+from bridge.client.keyring import KeyRing
+from bridge.client.options import (
+    CreationOptions,
+    RawCreationOptions,
+    RawRequestOptions,
+    RequestOptions,
+)
+from bridge.client.selection.key_selection import KeySelection
+from bridge.client.session import Session
+from bridge.client.webauthn import payment
+from bridge.client.webauthn.assertion import sign
+from bridge.client.webauthn.registration import register
+from bridge.client.webauthn.request import (
+    AssertionRequest,
+    RegistrationRequest,
+    assertion_request,
+    registration_request,
+    timeout_seconds,
+)
+from bridge.client.webauthn.scope import Scope
+from bridge.verify.client_data import Ceremony, build_client_data
+from bridge.verify.expected import Expected, RawExpected, Requirements
+from bridge.wire.codec import Binary, to_json
+from transports.deadline import Deadline
+from transports.device import DeviceInfo
+from transports.errors import TransportError
+
+T = TypeVar("T")
+E = TypeVar("E", bound=Requirements)
+
+
+@dataclass(frozen=True, slots=True)
+class Registration(Generic[E]):
+    """`credential` carries the key's real attestation. Verify it against `expected` before anything else."""
+
+    credential: RegistrationCredential
+    expected: E
+    device: DeviceInfo
+
+
+@dataclass(frozen=True, slots=True)
+class Authentication(Generic[E]):
+    """Verify `credential` against `expected` before anything else."""
+
+    credential: AuthenticationCredential
+    expected: E
+    device: DeviceInfo
+
+
+@dataclass(frozen=True, slots=True)
+class WebAuthnClient:
+    """Serves one request, whose scope the caller has checked. Each ceremony raises `BridgeError`.
+
+    A sign-in returns what `accept` makes of the key's answer. `accept` runs before the key serves anyone
+    else, so counters can be stored in the order in which the key gave them.
+    """
+
+    ring: KeyRing
+    interaction: Interaction
+    deadline: Deadline
+    device: str | None = None  # A SPEC. Without it, every key is a candidate.
+    config: ClientConfig = field(default_factory=ClientConfig)
+
+    def create(self, scope: Scope, options: CreationOptions) -> Registration[Expected]:
+        client_data = Binary(build_client_data(Ceremony.CREATE, options.challenge, scope.origin))
+        digest, enterprise = sha256(client_data).digest(), self.config.enterprise_rp_ids
+        request = registration_request(options, scope.rp_id, digest, enterprise, scope.appid, client_data)
+        expected = Expected(origins=(str(scope.origin),), challenge=options.challenge, **_demands(request))
+        return self._register(request, expected, scope)
+
+    def get(
+        self, scope: Scope, options: RequestOptions, accept: Callable[[Authentication[Expected]], T]
+    ) -> T:
+        transaction = payment.transaction(options, scope)
+        kind, extra = (Ceremony.PAYMENT, {"payment": transaction}) if transaction else (Ceremony.GET, None)
+        client_data = Binary(build_client_data(kind, options.challenge, scope.origin, extra=extra))
+        digest = sha256(client_data).digest()
+        request = assertion_request(options, scope.rp_id, digest, appid=scope.appid, client_data=client_data)
+        expected = Expected(
+            origins=(str(scope.origin),), challenge=options.challenge, appid=scope.appid, **_demands(request)
+        )
+        return self._sign_in(request, expected, scope, accept)
+
+    def create_raw(self, rp_id: str, options: RawCreationOptions) -> Registration[RawExpected]:
+        digest = options.client_data_hash
+        request = registration_request(options, rp_id, digest, self.config.enterprise_rp_ids)
+        return self._register(request, RawExpected(client_data_hash=digest, **_demands(request)), None)
+
+    def get_raw(
+        self, rp_id: str, options: RawRequestOptions, accept: Callable[[Authentication[RawExpected]], T]
+    ) -> T:
+        digest = options.client_data_hash
+        request = assertion_request(options, rp_id, digest, user_presence=options.user_presence)
+        return self._sign_in(request, RawExpected(client_data_hash=digest, **_demands(request)), None, accept)
+
+    def _register(self, request: RegistrationRequest, expected: E, scope: Scope | None) -> Registration[E]:
+        def job(session: Session) -> Registration[E]:
+            return Registration(register(session, request), expected, session.device)
+
+        return self._run(job, timeout_seconds(request.options), scope)
+
+    def _sign_in(
+        self,
+        request: AssertionRequest,
+        expected: E,
+        scope: Scope | None,
+        accept: Callable[[Authentication[E]], T],
+    ) -> T:
+        def job(session: Session) -> T | Exception:
+            credential = sign(session, request)
+            if scope and scope.pending == "third_party_payment":
+                payment.check_third_party(bytes(credential.response.authenticator_data))
+            try:
+                return accept(Authentication(credential, expected, session.device))
+            except Exception as error:  # noqa: BLE001 - Raised below, so that the key is not blamed for it.
+                return error
+
+        outcome = self._run(job, timeout_seconds(request.options), scope)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def _run(self, job: Callable[[Session], T], seconds: float, scope: Scope | None) -> T:
+        with self.deadline.within(seconds) as limit:
+            if scope and scope.pending == "related_origins":
+                # Imported late: TLS and HTTP are slow to load, and most ceremonies need neither.
+                from bridge.client.webauthn import related_origins
+
+                try:
+                    related_origins.confirm(
+                        scope.origin, scope.rp_id, self.config.related_origins_ca_file, limit
+                    )
+                except TransportError as error:
+                    raise explain(error) from None
+            return KeySelection(self.ring, job, self.device, self.interaction, limit).run()
+
+
+def _demands(request: RegistrationRequest | AssertionRequest) -> dict[str, Any]:
+    """What the verifier must insist on."""
+    inputs = request.options.extensions
+    demands: dict[str, Any] = {
+        "rp_id": request.rp_id,
+        "require_user_verification": request.user_verification == "required",
+        "extensions": to_json(inputs) if inputs else {},
+    }
+    if isinstance(request, RegistrationRequest):
+        required = request.options.resident_key == "required"
+        return demands | {"algorithms": request.algorithms, "require_resident_key": required}
+    return demands | {
+        "allow_credentials": request.allowed,
+        "require_user_presence": request.user_presence,
+        "require_user_handle": not request.allowed,
+    }

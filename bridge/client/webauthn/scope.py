@@ -1,0 +1,92 @@
+"""The first step of a ceremony: may this origin use this RP ID and AppID? Pure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bridge.client.config import ClientConfig
+from bridge.client.options import (
+    CreationOptions,
+    ExtensionInputs,
+    RawCreationOptions,
+    RawRequestOptions,
+    RequestOptions,
+)
+from bridge.client.reasons import INVALID_APPID, INVALID_ORIGIN, INVALID_RP_ID
+from bridge.verify.origins import Origin, is_registrable_suffix, parse_origin, resolve_rp_id, validate_rp_id
+from bridge.verify.public_suffixes import registrable_domain
+from bridge.verify.rejection import Rejected
+from bridge.wire.errors import INVALID_REQUEST, BridgeError, Reason
+
+_HASH_LENGTH = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    origin: Origin
+    rp_id: str
+    appid: str | None = None  # From `appid` in a sign-in, and from `appidExclude` in a registration.
+    # If the RP ID is not the origin's own: the consent that the ceremony has yet to obtain.
+    pending: Literal["related_origins", "third_party_payment"] | None = None
+
+
+def check_scope(origin: str, options: CreationOptions | RequestOptions, config: ClientConfig) -> Scope:
+    """The normalised origin and effective RP ID, or a SecurityError."""
+    inputs = options.extensions or ExtensionInputs()
+    if isinstance(options, CreationOptions):
+        claimed, appid, pays = options.rp.id, inputs.appid_exclude, False
+    else:
+        claimed, appid, pays = options.rp_id, inputs.appid, bool(inputs.payment and inputs.payment.is_payment)
+    try:
+        parsed = parse_origin(origin)
+    except Rejected as rejection:
+        raise _refused(INVALID_ORIGIN, rejection) from None
+    appid = None if appid is None else _check_appid(appid, parsed)
+    third_party = pays and config.third_party_payments
+    try:
+        if claimed is None or not (third_party or config.related_origins):
+            return Scope(parsed, resolve_rp_id(parsed, claimed), appid)
+        validate_rp_id(parsed.host)
+        rp_id = validate_rp_id(claimed)
+        if is_registrable_suffix(rp_id, parsed.host) or registrable_domain(rp_id) is None:
+            return Scope(parsed, resolve_rp_id(parsed, claimed), appid)
+    except Rejected as rejection:
+        raise _refused(INVALID_RP_ID, rejection) from None
+    return Scope(parsed, rp_id, appid, "third_party_payment" if third_party else "related_origins")
+
+
+def check_raw_scope(options: RawCreationOptions | RawRequestOptions) -> str:
+    """The RP ID, exactly as given. No origin rule applies, so the caller needs a grant for it."""
+    creating = isinstance(options, RawCreationOptions)
+    rp_id = options.rp.id if isinstance(options, RawCreationOptions) else options.rp_id
+    if not rp_id or not rp_id.isprintable():
+        path = "publicKey.rp.id" if creating else "publicKey.rpId"
+        raise INVALID_REQUEST(
+            f"`{path}` must be printable text, such as `ssh:` or `pam://host`.", member=path
+        )
+    if len(options.client_data_hash) != _HASH_LENGTH:
+        path = "publicKey.clientDataHash"
+        raise INVALID_REQUEST(f"`{path}` must be a SHA-256 hash, of {_HASH_LENGTH} bytes.", member=path)
+    return rp_id
+
+
+def _check_appid(appid: str, origin: Origin) -> str:
+    """As in browsers, an AppID must be on the origin's own site. Its list of facets is not fetched."""
+    appid = appid or str(origin)
+    try:
+        host = parse_origin(appid).host
+    except Rejected:
+        raise INVALID_APPID(
+            "The AppID must be an https URL. Send the one that U2F registered with."
+        ) from None
+    site = registrable_domain(origin.host)
+    if host != origin.host and (site is None or registrable_domain(host) != site):
+        raise INVALID_APPID(
+            f"The AppID is on {host}, which is not the site of {origin}. Use that site's own."
+        )
+    return appid
+
+
+def _refused(reason: Reason, rejection: Rejected) -> BridgeError:
+    return reason(f"{rejection} Correct the request and try again.", rule=rejection.code)

@@ -1,0 +1,123 @@
+"""Reading what real keys answer. A missing or malformed member raises `ProtocolError`."""
+
+from __future__ import annotations
+
+import io
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NoReturn, TypeVar, cast
+
+import cbor2
+from fido2.ctap2.base import Info
+
+from bridge.ctap.names import PUBLIC_KEY, GetAssertionReply, MakeCredentialReply
+from transports.errors import ProtocolError
+
+T = TypeVar("T")
+
+# What a key without CTAP2 would say of itself, so that one set of rules judges every key.
+U2F_INFO = Info(versions=["U2F_V2"], algorithms=[{"type": PUBLIC_KEY, "alg": -7}])
+
+
+def speaks_ctap2(info: Info) -> bool:
+    return info is not U2F_INFO
+
+
+def speaks(info: Info, minor: int) -> bool:
+    """Whether the key implements CTAP 2.`minor` or later. The preview of 2.1 does not count."""
+    minors = (version.removeprefix("FIDO_2_") for version in info.versions)
+    return any(found.isdecimal() and int(found) >= minor for found in minors)
+
+
+def member(reply: Mapping[Any, Any], key: int | str, kind: type[T]) -> T:
+    value = reply.get(key)
+    if not isinstance(value, kind):
+        name = key if isinstance(key, str) else int(key)
+        raise ProtocolError(f"Member {name!r} of its reply is missing or malformed.")
+    return value
+
+
+def _optional(reply: Mapping[int, Any], key: int, kind: type[T]) -> T | None:
+    return member(reply, key, kind) if key in reply else None
+
+
+@dataclass(frozen=True, slots=True)
+class AttestationReply:
+    fmt: str
+    auth_data: bytes
+    statement: object
+    large_blob_key: bytes | None = field(default=None, repr=False)
+
+    @classmethod
+    def read(cls, reply: Mapping[int, Any]) -> AttestationReply:
+        return cls(
+            member(reply, MakeCredentialReply.FMT, str),
+            member(reply, MakeCredentialReply.AUTH_DATA, bytes),
+            reply.get(MakeCredentialReply.ATT_STMT, {}),
+            _optional(reply, MakeCredentialReply.LARGE_BLOB_KEY, bytes),
+        )
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class AssertionReply:
+    """A member is checked only when it is read, so a fault in one that is not needed does no harm."""
+
+    members: Mapping[int, Any]
+
+    def credential_id(self, offered: Sequence[bytes] = ()) -> bytes:
+        """CTAP 2.0 may leave it out when only one was offered."""
+        if isinstance(descriptor := self.members.get(GetAssertionReply.CREDENTIAL), dict):
+            return member(descriptor, "id", bytes)
+        if len(offered) != 1:
+            raise ProtocolError("It did not say which credential it used.")
+        return offered[0]
+
+    @property
+    def auth_data(self) -> bytes:
+        return member(self.members, GetAssertionReply.AUTH_DATA, bytes)
+
+    @property
+    def signature(self) -> bytes:
+        return member(self.members, GetAssertionReply.SIGNATURE, bytes)
+
+    @property
+    def user(self) -> dict[str, Any] | None:
+        return _optional(self.members, GetAssertionReply.USER, dict)
+
+    @property
+    def number_of_credentials(self) -> int:
+        return cast(int, self.members.get(GetAssertionReply.NUMBER_OF_CREDENTIALS, 1))
+
+    @property
+    def large_blob_key(self) -> bytes | None:
+        return _optional(self.members, GetAssertionReply.LARGE_BLOB_KEY, bytes)
+
+
+@lru_cache(maxsize=64)
+def read_info(encoded: bytes) -> Info:
+    """A key nearly always repeats itself, and building an `Info` costs more than the rest of a sign-in."""
+    return Info.from_dict(decode(encoded))
+
+
+def decode(encoded: bytes) -> Mapping[int, Any]:
+    """Keys send unsorted maps, and names cut inside a character, of which the broken bytes are dropped."""
+    if not encoded:
+        return {}
+    stream = io.BytesIO(encoded)
+    tags: Mapping[int, Any] = defaultdict(lambda: _refuse_tag)
+    try:
+        reply = cbor2.CBORDecoder(
+            stream, str_errors="ignore", allow_duplicate_keys=False, semantic_decoders=tags
+        ).decode()
+    except cbor2.CBORDecodeError as error:
+        raise ProtocolError(f"Its reply is not valid CBOR ({error}).") from None
+    if not isinstance(reply, dict) or stream.tell() != len(encoded):
+        raise ProtocolError("Its reply is not one CBOR map.")
+    return reply
+
+
+def _refuse_tag(*_: object) -> NoReturn:
+    """CTAP2 has no tags. cbor2 would make dates and patterns of them, and numbers too long to print."""
+    raise cbor2.CBORDecodeError("it has a tag")
