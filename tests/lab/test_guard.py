@@ -26,7 +26,7 @@ from bridge.lab.protocol import admin, client_pin, u2f
 from bridge.lab.protocol.ceremonies import descriptor, get, make, make_request
 from bridge.lab.protocol.hid import Hid
 from bridge.virtual.authenticator import Quirk, profiles
-from bridge.virtual.authenticator.state import MAX_PIN_RETRIES, Account, Credential, hash_rp_id
+from bridge.virtual.authenticator.state import MAX_PIN_RETRIES, Account, CredentialSource, hash_rp_id
 from bridge.virtual.keys import Algorithm, SigningKey
 from tests.lab.bench import PIN, quick_checks, run, run_together, slot_with, with_status
 from tests.lab.ceremony_mutations import supplies
@@ -42,7 +42,7 @@ def owned_key(pin=PIN, **key):
     slot = slot_with(profile=profiles.FULL, pin=pin, **key)
     signing_key = SigningKey.generate(Algorithm.ES256)
     slot.authenticator.state.add(
-        Credential(
+        CredentialSource(
             id=OWN_PASSKEY,
             rp_id_hash=hash_rp_id("example.com"),
             algorithm=-7,

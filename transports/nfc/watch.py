@@ -15,7 +15,7 @@ from transports.inotify import PathWatcher
 from transports.nfc.pcsc import PcscDevice
 from transports.nfc.readers import is_part_of_a_usb_key, names
 from transports.nfc.service import Readers, ReaderService, ServiceLost, Tap, is_reachable
-from transports.registry import Registry
+from transports.present import PresentDevices
 
 _SERVICE_SOCKET = "/run/pcscd/pcscd.comm"
 _FIRST_SCAN_SECONDS = 1.5
@@ -37,7 +37,7 @@ NO_READER = Problem(
 
 
 class NfcWatch:
-    def __init__(self, registry: Registry, paths: PathWatcher, excluded: Iterable[str]) -> None:
+    def __init__(self, registry: PresentDevices, paths: PathWatcher, excluded: Iterable[str]) -> None:
         self._registry = registry
         self._paths = paths
         self._excluded = tuple(excluded)

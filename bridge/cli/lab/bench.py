@@ -18,7 +18,7 @@ from bridge.cli.lab.display import Display
 from bridge.cli.lab.keys import take_keys
 from bridge.cli.options import Command, devices_option, with_bridge
 from bridge.cli.terminal import read_pin_file
-from bridge.client.pin import normalize_pin
+from bridge.client.pin_uv.pin import normalize_pin
 from bridge.lab.archive import Archive
 from bridge.lab.bench.keeper import KnownPin
 from bridge.lab.bench.line import Patience

@@ -9,8 +9,8 @@ from bridge.lab.outcome import Failed
 from bridge.lab.protocol.ceremonies import Registration
 from bridge.trust import certificates
 from bridge.trust.certificates import Certificate
-from bridge.verify.formats.registry import verify_statement
 from bridge.verify.formats.statement import Attested
+from bridge.verify.formats.supported import verify_statement
 from bridge.verify.results import Attestation
 from bridge.verify.trace import Trace
 

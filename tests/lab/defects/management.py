@@ -1,5 +1,5 @@
 from bridge.lab.ctap import ERR, Admin, Command, Managed, Permission, Pin, PinAction
-from bridge.virtual.authenticator.state import Account, Credential, hash_rp_id
+from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
 from bridge.virtual.keys import SigningKey
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, ignores, on, replies
@@ -12,7 +12,7 @@ def holds_a_passkey(call):
     """No defect: the owner's passkey, which a safe check cannot make."""
     if not call.authenticator.state.credentials:
         call.authenticator.state.add(
-            Credential(
+            CredentialSource(
                 id=b"passkey",
                 rp_id_hash=hash_rp_id("example.org"),
                 algorithm=-7,
