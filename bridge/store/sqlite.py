@@ -106,7 +106,9 @@ class SqliteDatabase(Database):
 
     def _open(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"
-        return sqlite3.connect(uri, self._wait, uri=True, isolation_level=None, check_same_thread=False)
+        return sqlite3.connect(
+            uri, timeout=self._wait, uri=True, isolation_level=None, check_same_thread=False
+        )
 
     def _connect(self) -> sqlite3.Connection:
         self._check_in_place()

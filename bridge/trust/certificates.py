@@ -26,7 +26,7 @@ DER_SEQUENCE_STARTS = (b"\x30\x81", b"\x30\x82", b"\x30\x83")
 
 _RSA_2048_BYTES = 256
 _TIMES = {core.UTCTime.tag: core.UTCTime, core.GeneralizedTime.tag: core.GeneralizedTime}
-_PEM = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----((?:[^-]+|-(?!----))*+)(-----|\Z)")
+_PEM = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----(.*?)(-----|\Z)", re.DOTALL)
 _ABBREVIATIONS = {
     x509.COMMON_NAME: "CN",
     "2.5.4.6": "C",

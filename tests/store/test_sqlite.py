@@ -131,3 +131,10 @@ def test_killed_processes_lose_nothing_acknowledged_and_leave_no_half_commit(tmp
         for name, count in acknowledged.items():
             audited = len(store.audit.page(credential_id=name, limit=10**6).items)
             assert store.credentials.get(RP_ID, name).sign_count == audited >= count >= 20
+
+
+def test_sqlite_is_given_only_the_file_by_position_as_python_3_15_demands(tmp_path, monkeypatch):
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda database, **options: connect(database, **options))
+    with Store.open(tmp_path) as store:
+        assert store.audit.page().items == []
