@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import ssl
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -27,6 +28,7 @@ from bridge.verify.rejection import Rejected
 from bridge.wire.errors import BridgeError
 
 _PIN = "sha256:"
+_HASHED_NAME = "????????.[0-9]*"  # As `openssl rehash` names a certificate.
 _BY_NAME = {algorithm.name: algorithm for algorithm in ALGORITHMS.values()}
 
 
@@ -87,11 +89,21 @@ def _roots(configured: Sequence[str], chain: Sequence[Certificate]) -> list[Cert
         else:
             roots += certificates.from_file_content(read_bytes(Path(entry).expanduser()), entry)
     if pins:
-        system = ssl.create_default_context().get_ca_certs(binary_form=True)
-        for der in (*system, *(certificate.der for certificate in chain)):
+        for der in (*_system_roots(), *(certificate.der for certificate in chain)):
             if sha256(der).hexdigest() in pins:
                 roots.append(certificates.load(der))
     return list(dict.fromkeys(roots))
+
+
+def _system_roots() -> list[bytes]:
+    """OpenSSL lists those in its CA file, but opens its CA directories only during a handshake."""
+    context, defaults = ssl.create_default_context(), ssl.get_default_verify_paths()
+    directories = os.environ.get(defaults.openssl_capath_env, defaults.openssl_capath)
+    for directory in filter(None, directories.split(os.pathsep)):
+        for file in Path(directory).glob(_HASHED_NAME):
+            with suppress(OSError):  # A dead link or a damaged file must not hide the others.
+                context.load_verify_locations(file)
+    return context.get_ca_certs(binary_form=True)
 
 
 def _check_name(signer: x509.Certificate, wanted: str) -> None:

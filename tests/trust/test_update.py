@@ -97,6 +97,23 @@ def test_root_can_be_pinned_by_fingerprint(service, configured, tmp_path, monkey
     assert trust.update(Deadline(60), blob=service.blob(x5c=[text(each) for each in chain]))
 
 
+@pytest.mark.parametrize("directories", ["{0}/certs", "{0}/absent::{0}/certs"])
+def test_pinned_root_is_found_where_openssl_has_only_a_ca_directory(
+    service, configured, tmp_path, monkeypatch, directories
+):
+    trust = configured(f"sha256:{ours(service.root).fingerprint}")
+    (certs := tmp_path / "certs").mkdir()
+    (certs / "00000000.0").symlink_to("removed.pem")
+    (certs / "11111111.0").write_text("damaged")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "absent.pem"))
+    monkeypatch.setenv("SSL_CERT_DIR", directories.format(tmp_path))
+    with pytest.raises(BridgeError, match="not trusted"):
+        trust.update(Deadline(60))
+    (certs / "root.pem").write_text(pem(service.root.certificate))
+    (certs / "5ad8a5d6.0").symlink_to("root.pem")
+    assert trust.update(Deadline(60))
+
+
 def test_blob_under_another_root_is_refused_before_any_download(trust, web):
     stranger = MetadataService(web.url)
     chain = [text(each) for each in (stranger.signer, stranger.authority, stranger.root)]
