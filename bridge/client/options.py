@@ -13,6 +13,7 @@ from msgspec import Meta
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.wire.codec import Binary, Message
 
+MAX_NAME_BYTES = 64  # All that a key must keep of a name (WebAuthn 6.4.1).
 Requirement = Literal["required", "preferred", "discouraged"]
 _REQUIREMENTS: tuple[Requirement, ...] = ("required", "preferred", "discouraged")
 _Algorithm = Annotated[int, Meta(ge=-(2**31), lt=2**31)]

@@ -19,6 +19,7 @@ from bridge.client.selection.candidates import Candidate
 from bridge.ctap.names import Command
 from bridge.ctap.replies import U2F_INFO, decode, read_info, speaks_ctap2
 from bridge.ctap.status import ERR
+from bridge.wire.errors import BridgeError, Reason
 from transports.device import Connection, DeviceInfo, Status
 from transports.errors import CommandRefused, ProtocolError
 
@@ -91,9 +92,8 @@ class Session:
     def connection(self) -> Connection:
         if self._connection is None:
             self.deadline.check()
-            opening = self.candidate.key.device.open(
-                self.deadline, on_status=self._on_status, on_exchange=self.interaction.trace
-            )
+            device, trace = self.candidate.key.device, self.interaction.trace
+            opening = device.open(self.deadline, on_status=self._on_status, on_exchange=trace)
             self._connection = self._held.enter_context(opening)
         return self._connection
 
@@ -132,10 +132,7 @@ class Session:
     def ctap(self) -> Ctap:
         """A `fido2` Ctap2 on the held connection."""
         if not speaks_ctap2(self.info):
-            raise UNSUPPORTED_BY_KEY(
-                f"{self.device.name} is a U2F key, and this needs FIDO2. Use another key.",
-                device=self.device.id,
-            )
+            raise self.error(UNSUPPORTED_BY_KEY, "is a U2F key, and this needs FIDO2. Use another key.")
         return Ctap(self.connection, self.info)
 
     def notify(self, event: Event) -> None:
@@ -145,6 +142,10 @@ class Session:
 
     def notice(self, reason_code: str, message: str) -> None:
         self.notify(Notice(message=message, device=self.device.id, reason_code=reason_code))
+
+    def error(self, reason: Reason, message: str, **details: object) -> BridgeError:
+        """An error about this key. `message` continues a sentence that starts with the key's name."""
+        return reason(f"{self.device.name} {message}", device=self.device.id, **details)
 
     def prompt(self, purpose: Purpose) -> None:
         message = _PROMPTS[purpose].format(self.device.name)

@@ -20,11 +20,11 @@ from bridge.client import options
 from bridge.client.failures import refusal
 from bridge.client.keyring import place
 from bridge.client.pin_uv import uv
-from bridge.client.pin_uv.authorization import check_possible
+from bridge.client.pin_uv.tokens import check_possible
 from bridge.client.reasons import KEY_FULL, PIN_NOT_SET, RESIDENT_KEY_UNSUPPORTED, UNSUPPORTED_ALGORITHM
 from bridge.client.session import Session
 from bridge.client.webauthn.registration import register
-from bridge.client.webauthn.request import registration_request
+from bridge.client.webauthn.request import RegistrationRequest
 from bridge.ctap.replies import speaks_ctap2
 from bridge.ctap.status import ERR
 from bridge.enroll.ledger import LOCK, Entry, Ledger
@@ -232,7 +232,7 @@ class _Enroller:
             ),
         )
         with self._refusing_the_unsuitable():
-            answer = register(session, registration_request(wanted, rp_id, digest, ()))
+            answer = register(session, RegistrationRequest(wanted, rp_id, digest))
         expected = RawExpected(
             rp_id=rp_id,
             client_data_hash=digest,

@@ -18,7 +18,7 @@ from bridge.client.reasons import NO_CREDENTIALS
 from bridge.client.session import Session
 from bridge.client.webauthn import credential_lists as lists
 from bridge.client.webauthn.assertion import sign
-from bridge.client.webauthn.request import assertion_request
+from bridge.client.webauthn.request import AssertionRequest
 from bridge.ctap import requests
 from bridge.ctap.names import Command
 from bridge.ctap.replies import AssertionReply, speaks_ctap2
@@ -112,7 +112,7 @@ class Recognition:
         digest = secrets.token_bytes(32)
         allowed = [CredentialDescriptor(id=credential_id) for credential_id in marks]
         options = AssertionOptions(allow_credentials=allowed, user_verification=verification)
-        answer = sign(self._session, assertion_request(options, rp_id, digest, user_presence=presence))
+        answer = sign(self._session, AssertionRequest(options, rp_id, digest, user_presence=presence))
         mark = marks[answer.raw_id]
         _verify(mark, digest, answer.response.authenticator_data, answer.response.signature)
         return mark.credential_id

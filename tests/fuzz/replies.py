@@ -206,4 +206,4 @@ def seeds():
     ]
 
 
-TARGETS = {"replies": Target(false_reply, seeds, ("bridge.client", "fido2.ctap"), cbor_from=3)}
+TARGETS = {"replies": Target(false_reply, seeds, ("bridge.client", "bridge.ctap", "fido2.ctap"), cbor_from=3)}

@@ -10,9 +10,8 @@ from transports.device import DeviceInfo
 
 def require_support(session: Session, supported: object, feature: str) -> None:
     if not supported:
-        raise UNSUPPORTED_BY_KEY(
-            f"{session.device.name} does not support {feature}. `fido-bridge info` shows what it can do.",
-            device=session.device.id,
+        raise session.error(
+            UNSUPPORTED_BY_KEY, f"does not support {feature}. `fido-bridge info` shows what it can do."
         )
 
 
@@ -30,7 +29,6 @@ def require_confirmation(device: DeviceInfo, confirm: str | None, action: str) -
 def require_fit(session: Session, name: str, most_bytes: int) -> None:
     """A key would cut a name that is too long, perhaps inside a character."""
     if (size := len(name.encode())) > most_bytes:
-        raise REFUSED_VALUE(
-            f"{session.device.name} keeps {most_bytes} bytes of a name, and this one has {size}. Shorten it.",
-            device=session.device.id,
+        raise session.error(
+            REFUSED_VALUE, f"keeps {most_bytes} bytes of a name, and this one has {size}. Shorten it."
         )

@@ -134,9 +134,8 @@ def _find(session: Session, sensor: _Sensor, fingerprint_id: bytes) -> Fingerpri
     for fingerprint in sensor.fingerprints():
         if fingerprint.id == fingerprint_id:
             return fingerprint
-    raise UNKNOWN_FINGERPRINT(
-        f"{session.device.name} has no fingerprint with this ID. See `fido-bridge key fingerprints list`.",
-        device=session.device.id,
+    raise session.error(
+        UNKNOWN_FINGERPRINT, "has no fingerprint with this ID. See `fido-bridge key fingerprints list`."
     )
 
 

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from bridge.client.admin.checks import require_confirmation, require_fit, require_support
 from bridge.client.admin.reasons import UNKNOWN_PASSKEY
+from bridge.client.options import MAX_NAME_BYTES
 from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
 from bridge.ctap.names import ManagementReply, Permission
@@ -25,7 +26,6 @@ from bridge.verify import base64url
 from bridge.wire.codec import Binary, Message
 
 _COSE_ALG = 3
-_NAME_BYTES = 64  # What every key must keep of a name (WebAuthn 6.4.1).
 
 
 class Passkey(Message, kw_only=True):
@@ -79,9 +79,8 @@ class PasskeyManager:
         for entry in self.entries():
             if entry.passkey.credential_id == credential_id:
                 return entry
-        raise UNKNOWN_PASSKEY(
-            f"{self._session.device.name} holds no such passkey. See `fido-bridge key passkeys list`.",
-            device=self._session.device.id,
+        raise self._session.error(
+            UNKNOWN_PASSKEY, "holds no such passkey. See `fido-bridge key passkeys list`."
         )
 
 
@@ -103,7 +102,7 @@ def rename_passkey(
     """A name that is None stays as it is; an empty one is removed."""
     require_support(session, CredentialManagement.is_update_supported(session.info), "renaming passkeys")
     for text in filter(None, (name, display_name)):
-        require_fit(session, text, _NAME_BYTES)
+        require_fit(session, text, MAX_NAME_BYTES)
     passkeys = PasskeyManager(session)
     old = passkeys.find(credential_id).passkey
     # The key drops whichever name is not sent.

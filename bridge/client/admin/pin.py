@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from fido2.ctap import CtapError
-
 from bridge.client.admin.checks import require_support
 from bridge.client.admin.reasons import PIN_ALREADY_SET
 from bridge.client.pin_uv.pin import client_pin, normalize_pin, with_pin
+from bridge.client.pin_uv.tokens import uv_retries
 from bridge.client.reasons import PIN_MALFORMED
 from bridge.client.session import Session
 from bridge.wire.codec import Message
@@ -33,7 +32,7 @@ def retries(session: Session) -> Retries:
         pin_retries=pin_retries,
         needs_replug=bool(needs_replug),
         must_change=info.force_pin_change,
-        uv_retries=_uv_retries(session) if info.options.get("uv") else None,
+        uv_retries=uv_retries(client_pin(session)) if info.options.get("uv") else None,
         min_pin_length=info.min_pin_length,
         max_pin_length=info.max_pin_length,
     )
@@ -42,10 +41,7 @@ def retries(session: Session) -> Retries:
 def set_pin(session: Session, new_pin: str) -> None:
     new_pin = _acceptable(session, new_pin)
     if session.current_info().options["clientPin"]:
-        raise PIN_ALREADY_SET(
-            f"{session.device.name} has a PIN already. Use `fido-bridge key pin change`.",
-            device=session.device.id,
-        )
+        raise session.error(PIN_ALREADY_SET, "has a PIN already. Use `fido-bridge key pin change`.")
     client_pin(session).set_pin(new_pin)
     session.refresh()
 
@@ -62,16 +58,8 @@ def _acceptable(session: Session, new_pin: str) -> str:
     require_support(session, "clientPin" in info.options, "a PIN")
     new_pin = normalize_pin(new_pin, min_code_points=0)
     if not info.min_pin_length <= len(new_pin) <= info.max_pin_length:
-        raise PIN_MALFORMED(
-            f"{session.device.name} takes a PIN of {info.min_pin_length} to {info.max_pin_length} "
-            "characters. Choose another.",
-            device=session.device.id,
+        raise session.error(
+            PIN_MALFORMED,
+            f"takes a PIN of {info.min_pin_length} to {info.max_pin_length} characters. Choose another.",
         )
     return new_pin
-
-
-def _uv_retries(session: Session) -> int | None:
-    try:
-        return client_pin(session).get_uv_retries()
-    except CtapError:  # CTAP 2.0 has no such command.
-        return None

@@ -44,16 +44,14 @@ def reset(
         return None if _erase(session) else identity
 
     def second_try(session: Session) -> None:
-        name = session.device.name
         if _identity(session) != identity:
-            raise DIFFERENT_KEY(
-                f"{name} is not the key that was taken away, so nothing was erased. Start the reset again.",
-                device=session.device.id,
+            raise session.error(
+                DIFFERENT_KEY,
+                "is not the key that was taken away, so nothing was erased. Start the reset again.",
             )
         if not _erase(session):
-            raise RESET_REFUSED(
-                f"{name} refused the reset. Start again, and touch the key as soon as it blinks.",
-                device=session.device.id,
+            raise session.error(
+                RESET_REFUSED, "refused the reset. Start again, and touch the key as soon as it blinks."
             )
 
     # A waiting ceremony would take the key as it came back, and use up the seconds that it allows.

@@ -11,7 +11,8 @@ from bridge.client.admin.reasons import REFUSED_VALUE
 from bridge.client.failures import refusal
 from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
-from bridge.ctap.names import ConfigSubcommand, Permission
+from bridge.ctap.names import ConfigSubcommand as Subcommand
+from bridge.ctap.names import Permission
 from bridge.ctap.status import ERR
 from bridge.wire.codec import Message
 from bridge.wire.errors import BridgeError
@@ -88,14 +89,9 @@ def change_settings(session: Session, changes: Changes, confirm: str | None) -> 
 def _require_commands(session: Session, *, toggle: bool, enterprise: bool, pin_rules: bool) -> None:
     options, listed = session.info.options, session.info.authenticator_config_commands
     for wanted, present, command, feature in (
-        (toggle, "alwaysUv" in options, ConfigSubcommand.TOGGLE_ALWAYS_UV, "switching alwaysUv"),
-        (
-            enterprise,
-            "ep" in options,
-            ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION,
-            "enterprise attestation",
-        ),
-        (pin_rules, options.get("setMinPINLength"), ConfigSubcommand.SET_MIN_PIN_LENGTH, "rules for its PIN"),
+        (toggle, "alwaysUv" in options, Subcommand.TOGGLE_ALWAYS_UV, "switching alwaysUv"),
+        (enterprise, "ep" in options, Subcommand.ENABLE_ENTERPRISE_ATTESTATION, "enterprise attestation"),
+        (pin_rules, options.get("setMinPINLength"), Subcommand.SET_MIN_PIN_LENGTH, "rules for its PIN"),
     ):
         if wanted:
             require_support(session, present and (listed is None or command in listed), feature)

@@ -9,7 +9,7 @@ from typing import Any
 from fido2.ctap2.base import Info
 
 from bridge.client.options import Requirement
-from bridge.client.pin_uv.authorization import Authorization
+from bridge.client.pin_uv.tokens import Authorization
 from bridge.client.session import Session
 from bridge.ctap.names import Permission
 from bridge.verify.authenticator_data import AuthenticatorData
@@ -23,6 +23,12 @@ class ExtensionContext:
     authorization: Authorization
     credential_id: bytes | None = None  # In a sign-in, if it is known beforehand.
     discoverable: bool = False  # In a registration.
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class KeyOutput:
+    data: AuthenticatorData
+    large_blob_key: bytes | None
 
 
 class Extension:
@@ -44,9 +50,7 @@ class Extension:
         """Authenticator extension inputs. Only a key that supports the extension gets them."""
         return {}
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         """Fields of `ExtensionOutputs`."""
         return {}
 
@@ -63,13 +67,8 @@ def inputs(extensions: Iterable[Extension], context: ExtensionContext) -> dict[s
     return {name: value for extension in supported for name, value in extension.inputs(context).items()}
 
 
-def outputs(
-    extensions: Iterable[Extension],
-    context: ExtensionContext,
-    data: AuthenticatorData,
-    large_blob_key: bytes | None,
-) -> dict[str, Any]:
+def outputs(extensions: Iterable[Extension], context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
     results: dict[str, Any] = {}
     for extension in extensions:
-        results |= extension.outputs(context, data, large_blob_key)
+        results |= extension.outputs(context, output)
     return results

@@ -14,7 +14,7 @@ from fido2.ctap2.base import Info
 from fido2.ctap2.pin import PinProtocol, PinProtocolV1
 
 from bridge.client.credential import HmacSecretOutputs, PrfOutputs
-from bridge.client.extensions.base import Extension, ExtensionContext
+from bridge.client.extensions.base import Extension, ExtensionContext, KeyOutput
 from bridge.client.options import ExtensionInputs, HmacSecretInputs, PrfInputs, PrfValues, Requirement
 from bridge.client.pin_uv.pin import pin_protocol
 from bridge.client.reasons import INVALID_PRF_CREDENTIAL, SECRET_MODE_MISMATCH, UNSUPPORTED_OPTIONS
@@ -104,22 +104,19 @@ class Prf(_HmacSecret):
         if values is None or not self._evaluates(context.session.info):
             return self._inputs(context.session, None)
         if not context.authorization.verifies:
-            message = (
-                f"{context.session.device.name} gives no prf result without a PIN or fingerprint. Set one."
-            )
+            name = context.session.device.name
+            message = f"{name} gives no prf result without a PIN or fingerprint. Set one."
             context.session.notice("prf_needs_verification", message)
             return self._inputs(context.session, None)
         second = b"" if values.second is None else prf_salt(values.second)
         return self._inputs(context.session, prf_salt(values.first) + second)
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
-        secrets = self._secrets(data)
-        if secrets and not data.flags.user_verified:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
+        secrets = self._secrets(output.data)
+        if secrets and not output.data.flags.user_verified:
             raise _other_secret(context.session, verified=False)
         results = secrets and PrfValues(first=secrets[0], second=secrets[1])
-        return {"prf": PrfOutputs(enabled=self._enabled(data), results=results)}
+        return {"prf": PrfOutputs(enabled=self._enabled(output.data), results=results)}
 
 
 class RawSecret(_HmacSecret):
@@ -136,12 +133,10 @@ class RawSecret(_HmacSecret):
     def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return self._inputs(context.session, self._salts)
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
-        outputs: dict[str, Any] = {"hmac_create_secret": self._enabled(data)}
-        if secrets := self._secrets(data):
-            verified = data.flags.user_verified
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
+        outputs: dict[str, Any] = {"hmac_create_secret": self._enabled(output.data)}
+        if secrets := self._secrets(output.data):
+            verified = output.data.flags.user_verified
             if self._verified not in (None, verified):
                 raise _other_secret(context.session, verified=verified)
             first, second = secrets
@@ -193,9 +188,9 @@ def _raw_salts(inputs: HmacSecretInputs) -> bytes:
 
 def _other_secret(session: Session, *, verified: bool) -> BridgeError:
     did = "verified you although it was not asked to" if verified else "did not verify you"
-    return SECRET_MODE_MISMATCH(
-        f"{session.device.name} {did}, so its secret is not the one requested, and is withheld. "
+    return session.error(
+        SECRET_MODE_MISMATCH,
+        f"{did}, so its secret is not the one requested, and is withheld. "
         "Use the key with the settings, such as alwaysUv, that it had when the secret was first derived.",
-        device=session.device.id,
         userVerified=verified,
     )

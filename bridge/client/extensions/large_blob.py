@@ -9,13 +9,12 @@ from fido2.ctap2.base import Info
 from fido2.ctap2.blob import LargeBlobs
 
 from bridge.client.credential import LargeBlobOutputs
-from bridge.client.extensions.base import Extension, ExtensionContext
+from bridge.client.extensions.base import Extension, ExtensionContext, KeyOutput
 from bridge.client.failures import KEY_FAILURES, explain
 from bridge.client.options import ExtensionInputs, Requirement
 from bridge.client.reasons import EXTENSION_UNSUPPORTED, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
 from bridge.ctap.names import Permission
-from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
 
 _NAME = "largeBlobKey"
@@ -35,28 +34,23 @@ class Support(_LargeBlob):
 
     def check(self, session: Session) -> None:
         if self._required and not (self.supported(session.info) and session.info.options.get("rk")):
-            message = (
-                f"{session.device.name} cannot store large blobs, as this request demands. Use another key."
+            raise session.error(
+                EXTENSION_UNSUPPORTED, "cannot store large blobs, as this request demands. Use another key."
             )
-            raise EXTENSION_UNSUPPORTED(message, device=session.device.id)
 
     def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return super().inputs(context) if context.discoverable else {}
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
-        return {"large_blob": LargeBlobOutputs(supported=large_blob_key is not None)}
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
+        return {"large_blob": LargeBlobOutputs(supported=output.large_blob_key is not None)}
 
 
 class Read(_LargeBlob):
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         blob = None
-        if large_blob_key:
+        if output.large_blob_key:
             try:
-                blob = LargeBlobs(context.session.ctap).get_blob(large_blob_key)
+                blob = LargeBlobs(context.session.ctap).get_blob(output.large_blob_key)
             except KEY_FAILURES as error:
                 _report(context.session, error, "read")
         return {"large_blob": LargeBlobOutputs(blob=None if blob is None else Binary(blob))}
@@ -73,15 +67,13 @@ class Write(_LargeBlob):
     def permissions(self, info: Info) -> Permission:
         return Permission.LARGE_BLOB_WRITE if self.supported(info) else Permission(0)
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         written = False
-        if large_blob_key:
+        if output.large_blob_key:
             token = context.authorization.token
             credentials = (token.protocol, token.value) if token else (None, None)
             try:
-                LargeBlobs(context.session.ctap, *credentials).put_blob(large_blob_key, self._blob)
+                LargeBlobs(context.session.ctap, *credentials).put_blob(output.large_blob_key, self._blob)
                 written = True
             except KEY_FAILURES as error:
                 _report(context.session, error, "written")

@@ -9,9 +9,8 @@ import msgspec
 from fido2.ctap2.base import Info
 
 from bridge.client.credential import CredentialProperties
-from bridge.client.extensions.base import Extension, ExtensionContext
+from bridge.client.extensions.base import Extension, ExtensionContext, KeyOutput
 from bridge.client.options import ExtensionInputs
-from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
 
 THIRD_PARTY_PAYMENT = "thirdPartyPayment"
@@ -29,18 +28,15 @@ class Plain(Extension):
     def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {self._name: self._value}
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
-        if self._field is None or self._name not in data.extensions:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
+        session, found = context.session, output.data.extensions
+        if self._field is None or self._name not in found:
             return {}
         try:
-            value: object = msgspec.convert(data.extensions[self._name], self._kind, builtin_types=(bytes,))
+            value: object = msgspec.convert(found[self._name], self._kind, builtin_types=(bytes,))
         except msgspec.ValidationError:
-            message = (
-                f"{context.session.device.name} gave a malformed {self._name} output, which is left out."
-            )
-            context.session.notice("extension_output_malformed", message)
+            message = f"{session.device.name} gave a malformed {self._name} output, which is left out."
+            session.notice("extension_output_malformed", message)
             return {}
         return {self._field: Binary(value) if isinstance(value, bytes) else value}
 
@@ -53,19 +49,15 @@ class StoreBlob(Plain):
     def supported(self, info: Info) -> bool:
         return super().supported(info) and self._length <= (info.max_cred_blob_length or 32)
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
-        return {"cred_blob": data.extensions.get("credBlob") is True}
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
+        return {"cred_blob": output.data.extensions.get("credBlob") is True}
 
 
 class Properties(Extension):
     def supported(self, info: Info) -> bool:
         return False  # The key has no part in it.
 
-    def outputs(
-        self, context: ExtensionContext, data: AuthenticatorData, large_blob_key: bytes | None
-    ) -> dict[str, Any]:
+    def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         return {"cred_props": CredentialProperties(rk=context.discoverable)}
 
 

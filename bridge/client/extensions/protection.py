@@ -36,10 +36,9 @@ class CredentialProtection(Extension):
 
     def check(self, session: Session) -> None:
         if self._enforced and not self.supported(session.info):
-            message = (
-                f"{session.device.name} lacks credProtect, which this request enforces. Use another key."
+            raise session.error(
+                EXTENSION_UNSUPPORTED, "lacks credProtect, which this request enforces. Use another key."
             )
-            raise EXTENSION_UNSUPPORTED(message, device=session.device.id)
 
     def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {_NAME: self._level}

@@ -115,16 +115,10 @@ class Candidate:
 
     def _outranked(self) -> bool:
         mine = self._rank
-        return mine is not None and any(
-            candidate._rank and candidate._rank < mine for candidate in self._others()
-        )
+        return mine is not None and any(other._rank and other._rank < mine for other in self._others())
 
     def _others(self) -> list[Candidate]:
-        return [
-            candidate
-            for candidate in self.pool.candidates
-            if candidate is not self and not candidate.deadline.cancelled
-        ]
+        return [other for other in self.pool.candidates if other is not self and not other.deadline.cancelled]
 
     def _wake(self) -> None:
         with self.pool.changed:

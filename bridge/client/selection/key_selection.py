@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
@@ -70,9 +71,7 @@ class KeySelection(Generic[T]):
         self._waiting = False
 
     def run(self) -> T:
-        def wake() -> None:
-            self._finished.put(None)
-
+        wake = partial(self._finished.put, None)
         try:
             with self._ring.watching(wake), self._deadline.on_cancel(wake):
                 self._admit_arrivals()
@@ -165,7 +164,8 @@ class KeySelection(Generic[T]):
         if self._pool.winner not in (None, candidate) or self._reader not in (None, key.info.id):
             return None
         if run.result or not self._deadline.remaining:
-            self._record_failure(run)
+            if run.error:  # Keep what the key reported as time ran out.
+                self._failures[key.info.id] = self._explain(run)
             return run.result
         error = self._explain(run)
         if key.info.transport == "nfc" and self._await_card(run, error):
@@ -173,13 +173,12 @@ class KeySelection(Generic[T]):
         if error.reason is reasons.OUTCOME_UNKNOWN:
             self._excluded.add(key.info.id)
         # Whoever has touched a key, or is about to be asked for its PIN, is waiting to hear about that key.
-        awaited = (
-            candidate.engaged and error.reason is not reasons.DEVICE_GONE
-        ) or key.info.id in self._excluded
+        gone = error.reason is reasons.DEVICE_GONE
+        awaited = (candidate.engaged and not gone) or key.info.id in self._excluded
         if self._pool.winner is candidate or (awaited and not self._running):
             raise error
         # A simulator that hangs up, and accepts a new connection at once, has never left.
-        hung_up = error.reason is reasons.DEVICE_GONE and key.info.transport == "socket"
+        hung_up = gone and key.info.transport == "socket"
         if not (hung_up and not self._pool.named and self._start_over(key)):
             self._skip(key, error)
         return None
@@ -244,11 +243,6 @@ class KeySelection(Generic[T]):
                 device = run.candidate.key.info
                 message = f"{device.name} has not answered yet. Unless it is blinking, plug it in again."
                 self._interaction.notify(Busy(message=message, device=device.id, reason_code="device_silent"))
-
-    def _record_failure(self, run: _Run[T]) -> None:
-        """Keep what a key had to say as time ran out."""
-        if run.error:
-            self._failures[run.candidate.key.info.id] = self._explain(run)
 
     def _finish_at_deadline(self) -> T:
         queued = [key for key, run in self._running.items() if run.candidate.queued]

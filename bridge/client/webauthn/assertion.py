@@ -15,7 +15,7 @@ from bridge.client.failures import refusal
 from bridge.client.interaction import Account
 from bridge.client.options import Requirement
 from bridge.client.pin_uv import uv
-from bridge.client.pin_uv.authorization import Authorization, authorized, check_possible
+from bridge.client.pin_uv.tokens import Authorization, authorized, check_possible
 from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED
 from bridge.client.session import Session
 from bridge.client.webauthn import credential_lists as lists
@@ -67,8 +67,9 @@ class _Signer:
         if self.request.allowed and not self.allowed:
             raise refusal(ERR.NO_CREDENTIALS, device)
         if not self.request.allowed and not info.options.get("rk"):
-            message = f"{device.name} cannot hold passkeys. Name its credential in `allowCredentials`."
-            raise RESIDENT_KEY_UNSUPPORTED(message, device=device.id)
+            raise self.session.error(
+                RESIDENT_KEY_UNSUPPORTED, "cannot hold passkeys. Name its credential in `allowCredentials`."
+            )
 
     def _method(self) -> uv.Method:
         info = self.session.info
@@ -229,7 +230,7 @@ class _Signer:
         outputs: dict[str, Any] = {}
         if self.extensions:
             data = AuthenticatorData.parse(reply.auth_data)
-            outputs = base.outputs(self.extensions, context, data, reply.large_blob_key)
+            outputs = base.outputs(self.extensions, context, base.KeyOutput(data, reply.large_blob_key))
         if self.request.appid:
             outputs["appid"] = self.rp_id != self.request.rp_id
         return AuthenticationCredential(

@@ -12,24 +12,13 @@ from bridge.client.credential import AuthenticationCredential, RegistrationCrede
 from bridge.client.failures import explain
 from bridge.client.interaction import Interaction
 from bridge.client.keyring import KeyRing
-from bridge.client.options import (
-    CreationOptions,
-    RawCreationOptions,
-    RawRequestOptions,
-    RequestOptions,
-)
+from bridge.client.options import CreationOptions, RawCreationOptions, RawRequestOptions, RequestOptions
 from bridge.client.selection.key_selection import KeySelection
 from bridge.client.session import Session
 from bridge.client.webauthn import payment
 from bridge.client.webauthn.assertion import sign
 from bridge.client.webauthn.registration import register
-from bridge.client.webauthn.request import (
-    AssertionRequest,
-    RegistrationRequest,
-    assertion_request,
-    registration_request,
-    timeout_seconds,
-)
+from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest, timeout_seconds
 from bridge.client.webauthn.scope import Scope
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import Expected, RawExpected, Requirements
@@ -77,7 +66,7 @@ class WebAuthnClient:
     def create(self, scope: Scope, options: CreationOptions) -> Registration[Expected]:
         client_data = Binary(build_client_data(Ceremony.CREATE, options.challenge, scope.origin))
         digest, enterprise = sha256(client_data).digest(), self.config.enterprise_rp_ids
-        request = registration_request(options, scope.rp_id, digest, enterprise, scope.appid, client_data)
+        request = RegistrationRequest(options, scope.rp_id, digest, enterprise, scope.appid, client_data)
         expected = Expected(origins=(str(scope.origin),), challenge=options.challenge, **_demands(request))
         return self._register(request, expected, scope)
 
@@ -88,7 +77,7 @@ class WebAuthnClient:
         kind, extra = (Ceremony.PAYMENT, {"payment": transaction}) if transaction else (Ceremony.GET, None)
         client_data = Binary(build_client_data(kind, options.challenge, scope.origin, extra=extra))
         digest = sha256(client_data).digest()
-        request = assertion_request(options, scope.rp_id, digest, appid=scope.appid, client_data=client_data)
+        request = AssertionRequest(options, scope.rp_id, digest, appid=scope.appid, client_data=client_data)
         expected = Expected(
             origins=(str(scope.origin),), challenge=options.challenge, appid=scope.appid, **_demands(request)
         )
@@ -96,14 +85,14 @@ class WebAuthnClient:
 
     def create_raw(self, rp_id: str, options: RawCreationOptions) -> Registration[RawExpected]:
         digest = options.client_data_hash
-        request = registration_request(options, rp_id, digest, self.config.enterprise_rp_ids)
+        request = RegistrationRequest(options, rp_id, digest, self.config.enterprise_rp_ids)
         return self._register(request, RawExpected(client_data_hash=digest, **_demands(request)), None)
 
     def get_raw(
         self, rp_id: str, options: RawRequestOptions, accept: Callable[[Authentication[RawExpected]], T]
     ) -> T:
         digest = options.client_data_hash
-        request = assertion_request(options, rp_id, digest, user_presence=options.user_presence)
+        request = AssertionRequest(options, rp_id, digest, user_presence=options.user_presence)
         return self._sign_in(request, RawExpected(client_data_hash=digest, **_demands(request)), None, accept)
 
     def _register(self, request: RegistrationRequest, expected: E, scope: Scope | None) -> Registration[E]:

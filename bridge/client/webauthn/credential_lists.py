@@ -9,8 +9,7 @@ from fido2.ctap import CtapError
 from fido2.ctap2.base import Info
 
 from bridge.client import u2f
-from bridge.client.pin_uv.authorization import Authorization
-from bridge.client.pin_uv.tokens import Token
+from bridge.client.pin_uv.tokens import Authorization, Token
 from bridge.client.session import Session
 from bridge.ctap import requests
 from bridge.ctap.names import Command

@@ -19,9 +19,9 @@ from bridge.client import extensions, u2f
 from bridge.client.credential import AttestationResponse, ExtensionOutputs, RegistrationCredential
 from bridge.client.extensions import base
 from bridge.client.failures import refusal
-from bridge.client.options import Requirement
+from bridge.client.options import MAX_NAME_BYTES, Requirement
 from bridge.client.pin_uv import uv
-from bridge.client.pin_uv.authorization import Authorization, authorized, check_possible
+from bridge.client.pin_uv.tokens import Authorization, authorized, check_possible
 from bridge.client.reasons import ATTACHMENT_MISMATCH, OUTCOME_UNKNOWN, RESIDENT_KEY_UNSUPPORTED
 from bridge.client.selection.touch import await_touch
 from bridge.client.session import Session
@@ -36,7 +36,6 @@ from bridge.wire.codec import Binary
 from transports.device import Status
 from transports.errors import DeviceGone, ProtocolError
 
-_MAX_NAME_BYTES = 64  # All that a key must store (WebAuthn 6.4.1).
 _AAGUID = slice(37, 53)  # Within authenticator data.
 
 
@@ -46,7 +45,7 @@ def register(session: Session, request: RegistrationRequest) -> RegistrationCred
 
 def cut_name(name: str) -> str:
     """Keys cut long names wherever the limit falls, so cut first, between characters."""
-    return name.encode(errors="replace")[:_MAX_NAME_BYTES].decode(errors="ignore")
+    return name.encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
 
 
 class _Registrar:
@@ -70,11 +69,8 @@ class _Registrar:
         except CtapError as error:
             if error.code == ERR.CREDENTIAL_EXCLUDED:
                 self.session.candidate.claim()  # A key says so only once it is touched.
-            if (
-                error.code != ERR.KEY_STORE_FULL
-                or not discoverable
-                or self.options.resident_key == "required"
-            ):
+            optional = discoverable and self.options.resident_key != "required"
+            if error.code != ERR.KEY_STORE_FULL or not optional:
                 raise
         self.session.notice("key_full", f"{self.session.device.name} is full, so this will not be a passkey.")
         return self._make(discoverable=False)
@@ -83,17 +79,17 @@ class _Registrar:
         device = self.session.device
         wanted, found = self.options.selection.authenticator_attachment, attachment(self.info)
         # Hints take precedence over the attachment (WebAuthn 5.8.8).
-        if wanted in ("platform", "cross-platform") and found not in (
-            wanted,
-            *hinted_attachments(self.options),
-        ):
-            message = f"{device.name} is not a {wanted} authenticator. Leave out `authenticatorAttachment`."
-            raise ATTACHMENT_MISMATCH(message, device=device.id)
+        accepted = (wanted, *hinted_attachments(self.options))
+        if wanted in ("platform", "cross-platform") and found not in accepted:
+            raise self.session.error(
+                ATTACHMENT_MISMATCH, f"is not a {wanted} authenticator. Leave out `authenticatorAttachment`."
+            )
         if not self.algorithms:
             raise refusal(ERR.UNSUPPORTED_ALGORITHM, device)
         if self.options.resident_key == "required" and not discoverable:
-            message = f"{device.name} cannot hold passkeys, as this request demands. Use another key."
-            raise RESIDENT_KEY_UNSUPPORTED(message, device=device.id)
+            raise self.session.error(
+                RESIDENT_KEY_UNSUPPORTED, "cannot hold passkeys, as this request demands. Use another key."
+            )
         for extension in self.extensions:
             extension.check(self.session)
         check_possible(self.session, self._method(discoverable))
@@ -207,17 +203,16 @@ class _Registrar:
         except DeviceGone as error:
             if self.session.status is Status.TOUCH and not self.session.over_nfc:
                 raise  # It was still waiting, so it made nothing.
-            device = self.session.device
-            raise OUTCOME_UNKNOWN(
-                f"{device.name} went away while it registered, and may hold an unused credential. "
+            raise self.session.error(
+                OUTCOME_UNKNOWN,
+                "went away while it registered, and may hold an unused credential. "
                 "Register again, and keep the key in place until it is done.",
-                device=device.id,
             ) from error
 
     def _finish(self, context: base.ExtensionContext, reply: AttestationReply) -> RegistrationCredential:
         data = AuthenticatorData.parse(reply.auth_data)
         self.session.candidate.claim()
-        outputs = base.outputs(self.extensions, context, data, reply.large_blob_key)
+        outputs = base.outputs(self.extensions, context, base.KeyOutput(data, reply.large_blob_key))
         if self.request.appid_exclude:
             outputs["appid_exclude"] = True
         if self.options.extensions and self.options.extensions.authn_sel:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 from fido2.ctap2.base import Info
 
@@ -14,7 +13,6 @@ from bridge.client.options import (
     CommonOptions,
     CredentialDescriptor,
     RegistrationOptions,
-    Requirement,
     requirement,
 )
 from bridge.client.reasons import NO_CREDENTIALS, UNSUPPORTED_ALGORITHM
@@ -50,74 +48,52 @@ def rank(options: CommonOptions, info: Info) -> Rank:
     return bool(models and bytes(info.aaguid) not in models), bool(hinted and attachment(info) != hinted[0])
 
 
-@dataclass(frozen=True, slots=True)
 class RegistrationRequest:
-    options: RegistrationOptions
-    rp_id: str
-    client_data_hash: bytes
-    algorithms: tuple[int, ...]
-    excluded: tuple[bytes, ...]
-    user_verification: Requirement
-    enterprise: bool
-    appid_exclude: str | None
-    client_data: Binary | None  # None in a raw ceremony.
+    """Making one raises if the options are wrong whatever the key. A raw ceremony has no `client_data`."""
+
+    def __init__(
+        self,
+        options: RegistrationOptions,
+        rp_id: str,
+        client_data_hash: bytes,
+        enterprise_rp_ids: Sequence[str] = (),
+        appid_exclude: str | None = None,
+        client_data: Binary | None = None,
+    ) -> None:
+        if not 1 <= (length := len(options.user.id)) <= _MAX_USER_ID_LENGTH:
+            message = f"`publicKey.user.id` must be 1 to {_MAX_USER_ID_LENGTH} bytes, not {length}."
+            raise INVALID_REQUEST(message, member="publicKey.user.id")
+        extensions.for_registration(options)
+        self.options, self.rp_id, self.appid_exclude = options, rp_id, appid_exclude
+        self.client_data, self.client_data_hash = client_data, client_data_hash
+        self.algorithms = _algorithms(options)
+        self.excluded = _ids(options.exclude_credentials or ())
+        self.user_verification = requirement(options.selection.user_verification)
+        self.enterprise = options.attestation == "enterprise" and rp_id in enterprise_rp_ids
 
 
-@dataclass(frozen=True, slots=True)
 class AssertionRequest:
-    options: AssertionOptions
-    rp_id: str
-    client_data_hash: bytes
-    allowed: tuple[bytes, ...]
-    user_verification: Requirement
-    user_presence: bool
-    appid: str | None
-    client_data: Binary | None  # None in a raw ceremony.
+    """The same for a sign-in."""
 
-
-def registration_request(
-    options: RegistrationOptions,
-    rp_id: str,
-    client_data_hash: bytes,
-    enterprise_rp_ids: Sequence[str],
-    appid_exclude: str | None = None,
-    client_data: Binary | None = None,
-) -> RegistrationRequest:
-    if not 1 <= len(options.user.id) <= _MAX_USER_ID_LENGTH:
-        message = f"`publicKey.user.id` must be 1 to {_MAX_USER_ID_LENGTH} bytes, not {len(options.user.id)}."
-        raise INVALID_REQUEST(message, member="publicKey.user.id")
-    extensions.for_registration(options)
-    return RegistrationRequest(
-        options,
-        rp_id,
-        client_data_hash,
-        _algorithms(options),
-        _ids(options.exclude_credentials or ()),
-        requirement(options.selection.user_verification),
-        options.attestation == "enterprise" and rp_id in enterprise_rp_ids,
-        appid_exclude,
-        client_data,
-    )
-
-
-def assertion_request(
-    options: AssertionOptions,
-    rp_id: str,
-    client_data_hash: bytes,
-    *,
-    user_presence: bool = True,
-    appid: str | None = None,
-    client_data: Binary | None = None,
-) -> AssertionRequest:
-    allowed = _ids(options.allow_credentials or ())
-    if options.allow_credentials and not allowed:
-        # An empty list would mean "any credential".
-        raise NO_CREDENTIALS(f'No entry of `allowCredentials` has the type "{PUBLIC_KEY}". Correct the list.')
-    extensions.for_assertion(options.extensions, allowed)
-    verification = requirement(options.user_verification)
-    return AssertionRequest(
-        options, rp_id, client_data_hash, allowed, verification, user_presence, appid, client_data
-    )
+    def __init__(
+        self,
+        options: AssertionOptions,
+        rp_id: str,
+        client_data_hash: bytes,
+        *,
+        user_presence: bool = True,
+        appid: str | None = None,
+        client_data: Binary | None = None,
+    ) -> None:
+        self.allowed = _ids(options.allow_credentials or ())
+        if options.allow_credentials and not self.allowed:  # An empty list would mean "any credential".
+            message = f'No entry of `allowCredentials` has the type "{PUBLIC_KEY}". Correct the list.'
+            raise NO_CREDENTIALS(message)
+        extensions.for_assertion(options.extensions, self.allowed)
+        self.options, self.rp_id, self.appid = options, rp_id, appid
+        self.client_data, self.client_data_hash = client_data, client_data_hash
+        self.user_presence = user_presence
+        self.user_verification = requirement(options.user_verification)
 
 
 def _ids(descriptors: Iterable[CredentialDescriptor]) -> tuple[bytes, ...]:

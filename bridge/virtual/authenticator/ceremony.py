@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from bridge.virtual.authenticator.encoding import Members
 from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
+from bridge.virtual.authenticator.state import CredentialSource
 from bridge.virtual.authenticator.user import Gesture
 from bridge.virtual.authenticator.volatile import IssuedToken
 
@@ -140,3 +142,12 @@ class CeremonyState:
                 raise CtapError(ERR.PUAT_REQUIRED)
             raise CtapError(ERR.OPERATION_DENIED if self.key.state.uv_retries else ERR.PIN_BLOCKED)
         self.verified = self.by_built_in_uv = self._touched = True
+
+
+@dataclass(frozen=True)
+class ExtensionHandler:
+    """`check` may refuse the input. `run` returns the output, or None; an input of false does not run."""
+
+    input_type: type
+    run: Callable[[CeremonyState, CredentialSource, Any], object] | None = None
+    check: Callable[[CeremonyState, Any], object] | None = None

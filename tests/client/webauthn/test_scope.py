@@ -1,8 +1,11 @@
+from unittest.mock import Mock
+
 import pytest
 
 from bridge.client.config import ClientConfig
 from bridge.client.options import RequestOptions
 from bridge.client.webauthn.scope import check_scope
+from bridge.verify.origins import parse_origin
 from bridge.wire.codec import convert
 from tests.client.bench import refused
 
@@ -65,3 +68,12 @@ def test_appid_must_be_on_the_origins_own_site(appid):
     )
     with refused("invalid_appid"):
         scope("https://a.example.com", appid=appid)
+
+
+def test_a_ceremony_parses_its_origin_once(bench, monkeypatch):
+    bench.key()
+    made, parse = bench.create(), Mock(wraps=parse_origin)
+    for module in ("bridge.client.webauthn.scope", "bridge.verify.client_data"):
+        monkeypatch.setattr(f"{module}.parse_origin", parse)
+    bench.get(made)
+    parse.assert_called_once()

@@ -27,7 +27,7 @@ def test_credentials_are_shared_with_ctap2():
 
 
 @pytest.mark.parametrize(
-    ("how", "answer"),
+    ("parameters", "answer"),
     [
         ({}, 0x6985),
         ({"rp_id": "example.org"}, 0x6A80),
@@ -35,9 +35,9 @@ def test_credentials_are_shared_with_ctap2():
         ({"algorithms": [{"type": "public-key", "alg": -8}]}, 0x6A80),
     ],
 )
-def test_check_says_whether_u2f_can_use_a_handle(how, answer):
+def test_check_says_whether_u2f_can_use_a_handle(parameters, answer):
     platform = Platform()
-    handle = descriptor(platform.make(**how))["id"]
+    handle = descriptor(platform.make(**parameters))["id"]
     with status_word(answer):
         platform.ctap1.authenticate(HASH, RP_ID_HASH, handle, check_only=True)
 

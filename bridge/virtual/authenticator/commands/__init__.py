@@ -24,36 +24,34 @@ from bridge.virtual.authenticator.profile import Profile
 
 
 @dataclass(frozen=True)
-class CommandHandler:
+class Handler:
     name: str
     run: Callable[[VirtualKey, Members, Link], Reply | None]
     is_supported: Callable[[Profile], bool] = lambda profile: True
 
 
-COMMANDS: dict[int, CommandHandler] = {
-    Command.MAKE_CREDENTIAL: CommandHandler("makeCredential", make_credential),
-    Command.GET_ASSERTION: CommandHandler("getAssertion", get_assertion),
-    Command.GET_INFO: CommandHandler("getInfo", get_info),
-    Command.CLIENT_PIN: CommandHandler("clientPIN", client_pin, lambda profile: bool(profile.pin_protocols)),
-    Command.RESET: CommandHandler("reset", reset),
-    Command.GET_NEXT_ASSERTION: CommandHandler("getNextAssertion", get_next_assertion),
-    Command.BIO_ENROLLMENT: CommandHandler(
+COMMANDS: dict[int, Handler] = {
+    Command.MAKE_CREDENTIAL: Handler("makeCredential", make_credential),
+    Command.GET_ASSERTION: Handler("getAssertion", get_assertion),
+    Command.GET_INFO: Handler("getInfo", get_info),
+    Command.CLIENT_PIN: Handler("clientPIN", client_pin, lambda profile: bool(profile.pin_protocols)),
+    Command.RESET: Handler("reset", reset),
+    Command.GET_NEXT_ASSERTION: Handler("getNextAssertion", get_next_assertion),
+    Command.BIO_ENROLLMENT: Handler(
         "bioEnrollment", bio_enrollment, lambda profile: "bioEnroll" in profile.options
     ),
-    Command.CREDENTIAL_MANAGEMENT: CommandHandler(
+    Command.CREDENTIAL_MANAGEMENT: Handler(
         "credentialManagement", credential_management, lambda profile: profile.offers("credMgmt")
     ),
-    Command.SELECTION: CommandHandler("selection", selection, lambda profile: profile.ctap2_1),
-    Command.LARGE_BLOBS: CommandHandler(
-        "largeBlobs", large_blobs, lambda profile: profile.offers("largeBlobs")
-    ),
-    Command.CONFIG: CommandHandler("config", config, lambda profile: profile.offers("authnrCfg")),
-    Command.BIO_ENROLLMENT_PREVIEW: CommandHandler(
+    Command.SELECTION: Handler("selection", selection, lambda profile: profile.ctap2_1),
+    Command.LARGE_BLOBS: Handler("largeBlobs", large_blobs, lambda profile: profile.offers("largeBlobs")),
+    Command.CONFIG: Handler("config", config, lambda profile: profile.offers("authnrCfg")),
+    Command.BIO_ENROLLMENT_PREVIEW: Handler(
         "bioEnrollmentPreview",
         partial(bio_enrollment, preview=True),
         lambda profile: "userVerificationMgmtPreview" in profile.options,
     ),
-    Command.CREDENTIAL_MANAGEMENT_PREVIEW: CommandHandler(
+    Command.CREDENTIAL_MANAGEMENT_PREVIEW: Handler(
         "credentialManagementPreview",
         partial(credential_management, preview=True),
         lambda profile: profile.offers("credentialMgmtPreview"),

@@ -62,9 +62,8 @@ def _enroll_begin(key: VirtualKey, arguments: Members, link: Link) -> Reply:
     if len(key.state.fingerprints) >= MAX_FINGERPRINTS:
         raise CtapError(ERR.FP_DATABASE_FULL)
     enrollment = key.volatile.enrollment = PendingFingerprint(Fingerprint(), SAMPLES_PER_FINGERPRINT)
-    return _capture(key, enrollment, arguments, link) | {
-        BioEnrollmentReply.TEMPLATE_ID: bytes(enrollment.fingerprint.id)
-    }
+    reply = _capture(key, enrollment, arguments, link)
+    return reply | {BioEnrollmentReply.TEMPLATE_ID: bytes(enrollment.fingerprint.id)}
 
 
 def _capture_next(key: VirtualKey, arguments: Members, link: Link) -> Reply:

@@ -24,11 +24,8 @@ def client_pin(key: VirtualKey, parameters: Members, link: Link) -> Reply | None
     parameters.optional_unsigned(ClientPin.PIN_UV_AUTH_PROTOCOL)
     match parameters.required_unsigned(ClientPin.SUBCOMMAND):
         case PinSubcommand.GET_KEY_AGREEMENT:
-            return {
-                ClientPinReply.KEY_AGREEMENT: key.volatile.key_agreement(
-                    _protocol(key, parameters)
-                ).public_key()
-            }
+            agreement = key.volatile.key_agreement(_protocol(key, parameters))
+            return {ClientPinReply.KEY_AGREEMENT: agreement.public_key()}
         case PinSubcommand.GET_PIN_RETRIES if pin:
             return _get_pin_retries(key)
         case PinSubcommand.GET_UV_RETRIES if uv and (tokens or key.profile.enrolls_fingerprints):
@@ -51,9 +48,8 @@ def client_pin(key: VirtualKey, parameters: Members, link: Link) -> Reply | None
 def _get_pin_retries(key: VirtualKey) -> Reply:
     reply: Reply = {ClientPinReply.PIN_RETRIES: key.state.pin.retries if key.state.pin else MAX_PIN_RETRIES}
     if key.profile.ctap2_1:
-        reply[ClientPinReply.POWER_CYCLE_STATE] = (
-            key.volatile.pin_mismatches >= verification.MAX_MISMATCHES_PER_POWER_UP
-        )
+        blocked = key.volatile.pin_mismatches >= verification.MAX_MISMATCHES_PER_POWER_UP
+        reply[ClientPinReply.POWER_CYCLE_STATE] = blocked
     return reply
 
 

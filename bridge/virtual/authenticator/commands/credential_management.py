@@ -59,9 +59,8 @@ class _Request:
 
     def authorize_change(self) -> tuple[CredentialSource, Account]:
         """The passkey that the request names."""
-        credential_id = entities.read_credential_id(
-            self.arguments.required_map(ManagementParams.CREDENTIAL_ID)
-        )
+        descriptor = self.arguments.required_map(ManagementParams.CREDENTIAL_ID)
+        credential_id = entities.read_credential_id(descriptor)
         bound_to = self.authorize()
         credential = self.key.state.find(credential_id or b"")
         if bound_to and not (credential and credential.rp_id_hash == bound_to):
@@ -74,17 +73,14 @@ class _Request:
 def credential_management(
     key: VirtualKey, parameters: Members, _: Link, *, preview: bool = False
 ) -> Reply | None:
-    request = _Request(
-        key, parameters, parameters.required_unsigned(CredentialManagement.SUBCOMMAND), preview
-    )
+    subcommand = parameters.required_unsigned(CredentialManagement.SUBCOMMAND)
+    request = _Request(key, parameters, subcommand, preview)
     parameters.optional_map(CredentialManagement.SUBCOMMAND_PARAMS)
     match request.subcommand:
         case ManagementSubcommand.GET_CREDS_METADATA:
             request.authorize_reading()
-            return {
-                ManagementReply.EXISTING: len(key.state.discoverable()),
-                ManagementReply.REMAINING: key.discoverable_room,
-            }
+            existing = len(key.state.discoverable())
+            return {ManagementReply.EXISTING: existing, ManagementReply.REMAINING: key.discoverable_room}
         case ManagementSubcommand.ENUMERATE_RPS_BEGIN:
             return _enumerate_rps(key, request)
         case ManagementSubcommand.ENUMERATE_RPS_GET_NEXT:
@@ -113,10 +109,8 @@ def _enumerate_rps(key: VirtualKey, request: _Request) -> Reply:
 
 
 def _describe_rp(account: Account) -> Reply:
-    return {
-        ManagementReply.RP: entities.rp_entity(account),
-        ManagementReply.RP_ID_HASH: bytes(hash_rp_id(account.rp_id)),
-    }
+    rp_id_hash = bytes(hash_rp_id(account.rp_id))
+    return {ManagementReply.RP: entities.rp_entity(account), ManagementReply.RP_ID_HASH: rp_id_hash}
 
 
 def _enumerate_credentials(key: VirtualKey, request: _Request) -> Reply:

@@ -23,12 +23,11 @@ _MESSAGE_PREFIX = b"\xff" * 32 + bytes([Command.LARGE_BLOBS, 0])
 
 
 def large_blobs(key: VirtualKey, parameters: Members, _: Link) -> Reply | None:
-    if LargeBlobs.OFFSET not in parameters or (LargeBlobs.GET in parameters) == (
-        LargeBlobs.SET in parameters
-    ):
+    reading, writing = LargeBlobs.GET in parameters, LargeBlobs.SET in parameters
+    if LargeBlobs.OFFSET not in parameters or reading == writing:
         raise CtapError(ERR.INVALID_PARAMETER)
     offset = parameters.required_unsigned(LargeBlobs.OFFSET)
-    if LargeBlobs.GET in parameters:
+    if reading:
         return _read(key, parameters, offset)
     _write(key, parameters, offset)
     return None
@@ -36,10 +35,8 @@ def large_blobs(key: VirtualKey, parameters: Members, _: Link) -> Reply | None:
 
 def _read(key: VirtualKey, parameters: Members, offset: int) -> Reply:
     count = parameters.required_unsigned(LargeBlobs.GET)
-    if any(
-        member in parameters
-        for member in (LargeBlobs.LENGTH, LargeBlobs.PIN_UV_AUTH_PARAM, LargeBlobs.PIN_UV_AUTH_PROTOCOL)
-    ):
+    for_writing = (LargeBlobs.LENGTH, LargeBlobs.PIN_UV_AUTH_PARAM, LargeBlobs.PIN_UV_AUTH_PROTOCOL)
+    if any(member in parameters for member in for_writing):
         raise CtapError(ERR.INVALID_PARAMETER)
     _check_fragment_length(key, count)
     if offset > len(key.state.large_blob_array):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from fido2.ctap import CtapError
 
 from bridge.ctap.names import (
@@ -64,17 +62,12 @@ def make_credential(key: VirtualKey, parameters: Members, link: Link) -> Reply:
 
     data = attested_credential_data(key.profile.aaguid.bytes, credential.id, key.encode(signing_key.cose()))
     auth_data = ceremony.authenticator_data(credential.sign_count, outputs, data)
-    reply: dict[int, Any] = {
-        MakeCredentialReply.FMT: "none",
-        MakeCredentialReply.AUTH_DATA: auth_data,
-        MakeCredentialReply.ATT_STMT: {},
-    }
+    reply: Reply = {MakeCredentialReply.AUTH_DATA: auth_data}
+    reply[MakeCredentialReply.FMT] = "packed" if attests else "none"
+    reply[MakeCredentialReply.ATT_STMT] = {}
     if attests:
         attester = _attester(key, signing_key, enterprise=enterprise)
-        reply |= {
-            MakeCredentialReply.FMT: "packed",
-            MakeCredentialReply.ATT_STMT: attester.packed(auth_data + ceremony.client_data_hash),
-        }
+        reply[MakeCredentialReply.ATT_STMT] = attester.packed(auth_data + ceremony.client_data_hash)
     if enterprise:
         reply[MakeCredentialReply.EP_ATT] = True
     if credential.large_blob_key:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.extensions import early, hmac_secret, pin_policy, stored
-from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
 from bridge.virtual.authenticator.state import CredentialSource
 
 AT_CREATION = {**stored.AT_CREATION, **hmac_secret.AT_CREATION, **pin_policy.AT_CREATION, **early.AT_CREATION}
@@ -17,27 +16,27 @@ AT_ASSERTION = {**stored.AT_ASSERTION, **hmac_secret.AT_ASSERTION, **early.AT_AS
 class Requested:
     """The extensions of one request. Their inputs are checked at once, before the user is troubled."""
 
-    def __init__(self, ceremony: CeremonyState, steps: Mapping[str, ExtensionHandler]) -> None:
+    def __init__(self, ceremony: CeremonyState, handlers: Mapping[str, ExtensionHandler]) -> None:
         self._ceremony = ceremony
-        self._steps = {
-            name: steps[name]
+        self._handlers = {
+            name: handlers[name]
             for name in ceremony.key.profile.extensions
-            if name in steps and name in ceremony.extensions
+            if name in handlers and name in ceremony.extensions
         }
-        for name, step in self._steps.items():
-            value: object = ceremony.extensions.required(name, step.input_type)
-            if step.check:
-                step.check(ceremony, value)
+        for name, handler in self._handlers.items():
+            value: object = ceremony.extensions.required(name, handler.input_type)
+            if handler.check:
+                handler.check(ceremony, value)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._steps
+        return name in self._handlers
 
     def run(self, credential: CredentialSource) -> dict[str, Any]:
         """The outputs for the authenticator data."""
         inputs = self._ceremony.extensions.values
         outputs = {
-            name: step.run(self._ceremony, credential, inputs[name])
-            for name, step in self._steps.items()
-            if step.run and inputs[name] is not False
+            name: handler.run(self._ceremony, credential, inputs[name])
+            for name, handler in self._handlers.items()
+            if handler.run and inputs[name] is not False
         }
         return {name: output for name, output in outputs.items() if output is not None}

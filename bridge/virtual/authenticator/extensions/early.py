@@ -7,9 +7,8 @@ from typing import Any
 
 from cryptography.hazmat.primitives import hashes
 
-from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.encoding import Members
-from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
 from bridge.virtual.authenticator.state import CredentialSource
 
 # From the FIDO Registry of Predefined Values.

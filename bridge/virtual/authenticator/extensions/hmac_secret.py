@@ -9,9 +9,8 @@ from fido2.ctap import CtapError
 
 from bridge.ctap.names import HmacSecretInput
 from bridge.ctap.status import ERR
-from bridge.virtual.authenticator.ceremony import CeremonyState
+from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.encoding import Members
-from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
 from bridge.virtual.authenticator.pin_protocol import SharedSecret
 from bridge.virtual.authenticator.state import CredentialSource, random
 
@@ -31,15 +30,10 @@ def evaluate(secret: SharedSecret, cred_random: bytes, salts: list[bytes]) -> by
 def _read_salts(ceremony: CeremonyState, value: dict[int, Any]) -> tuple[SharedSecret, list[bytes]]:
     key, members = ceremony.key, Members(value)
     peer = members.required_map(HmacSecretInput.KEY_AGREEMENT)
-    salt_enc, salt_auth = (
-        members.required(HmacSecretInput.SALT_ENC, bytes),
-        members.required(HmacSecretInput.SALT_AUTH, bytes),
-    )
-    protocol = key.check_protocol(
-        members.required_unsigned(HmacSecretInput.PIN_UV_AUTH_PROTOCOL)
-        if HmacSecretInput.PIN_UV_AUTH_PROTOCOL in members
-        else 1
-    )
+    salt_enc = members.required(HmacSecretInput.SALT_ENC, bytes)
+    salt_auth = members.required(HmacSecretInput.SALT_AUTH, bytes)
+    version = members.optional_unsigned(HmacSecretInput.PIN_UV_AUTH_PROTOCOL)
+    protocol = key.check_protocol(1 if version is None else version)
     secret = key.volatile.key_agreement(protocol).decapsulate(peer)
     secret.verify(salt_enc, salt_auth)
     salts = secret.decrypt(salt_enc) or b""

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from bridge.virtual.authenticator.ceremony import CeremonyState
-from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
+from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.state import CredentialSource
 
 

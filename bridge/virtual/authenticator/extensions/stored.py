@@ -5,8 +5,7 @@ from __future__ import annotations
 from fido2.ctap import CtapError
 
 from bridge.ctap.status import ERR
-from bridge.virtual.authenticator.ceremony import CeremonyState
-from bridge.virtual.authenticator.extensions.handler import ExtensionHandler
+from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.profile import MIN_CRED_BLOB_LENGTH
 from bridge.virtual.authenticator.state import CredentialSource, Protection, random
 from bridge.wire.codec import Binary
