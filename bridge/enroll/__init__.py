@@ -1,6 +1,5 @@
 """Enrollment: from a plugged-in key to credentials for login and SSH. docs/enrollment.md is the manual.
 
-`profile` and `roster` say what is wanted, and for whom. `enroller` works on the key, with `recognition` and
-`pins`, and keeps the `ledger`. The ledger's `record`s reach `formats`, `outputs` and the `hook` through
-`publication`, which can run in a process with other privileges.
+`profile` and `roster` say what is wanted, and for whom. `enroller` works on one key, and `recognition` finds
+out whether it is known. `fleet` is a profile's keys as they stand, and `outputs` writes their `record`s.
 """

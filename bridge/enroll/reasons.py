@@ -15,7 +15,7 @@ ENROLLMENT_REVOKED = Reason(
     "enrollment_revoked", "NotAllowedError", 403, "The key's enrollment was revoked, and is not renewed."
 )
 KEY_RESERVED = Reason(
-    "key_reserved", "InvalidStateError", 409, "A reset or the lab is at work, so enrollment stands back."
+    "key_reserved", "InvalidStateError", 409, "Nothing is enrolled while a reset or the lab is running."
 )
 NEW_PIN_REQUIRED = Reason(
     "new_pin_required", "NotAllowedError", 403, "The key needs its first PIN, and nobody can give or see it."

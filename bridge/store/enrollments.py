@@ -19,11 +19,10 @@ from bridge.wire.codec import Binary, Message
 # Enrollments span RP IDs, and decide who can log in. So they are granted as an RP ID of their own.
 RP_ID = "fido-bridge:enrollment"
 
-_NESTED = ("key", "mark", "issued")
-
 
 class Stage(StrEnum):
     PENDING = "pending"
+    UNAPPROVED = "unapproved"  # It has its credentials, but is in no output yet.
     ENROLLED = "enrolled"
     REVOKED = "revoked"
     FORGOTTEN = "forgotten"
@@ -54,6 +53,15 @@ class Issued(Message, kw_only=True):
     verification: Literal["pin", "builtIn"] | None = None  # What each use must show besides a touch.
 
 
+class Disk(Message, kw_only=True):
+    """A LUKS2 volume for which the key has derived a passphrase."""
+
+    uuid: str
+    path: str
+    station: str
+    salt: Binary  # No secret: the volume's header shows it.
+
+
 class Enrollment(Message, kw_only=True):
     """One key under one profile."""
 
@@ -66,18 +74,28 @@ class Enrollment(Message, kw_only=True):
     key: EnrolledKey
     user: str | None = None
     display_name: str | None = None
-    mark: Issued | None = None  # The credential by which the key is known again.
-    mark_hidden: bool = False  # The key shows it only to a verified user.
+    # The credential by which the key is recognised. Exports and the table have other names for these two.
+    identifying_credential: Issued | None = field(default=None, name="mark")
+    hides_credentials: bool = field(default=False, name="markHidden")  # From a user who is not verified.
+    identifying_passkey: Issued | None = None  # With `identify_by: passkey`: the key names it unasked.
     issued: list[Issued] = field(default_factory=list)
     # No recorded credential has this user handle, so it can replace only a passkey whose answer was lost.
     next_handle: Binary | None = None
     initial_pin: bool = False  # The key came without a PIN, and the profile gives it one.
     hook_due: bool = False
+    disks: list[Disk] = field(default_factory=list)
     reason_code: str | None = None
     message: str | None = None
     created_at: Moment = field(default_factory=now)
 
 
+_NESTED: dict[str, Any] = {
+    "key": EnrolledKey,
+    "identifying_credential": Issued | None,
+    "identifying_passkey": Issued | None,
+    "issued": list[Issued],
+    "disks": list[Disk],
+}
 _ALL = queries.select_record(table, Enrollment).add_columns(table.c.number)
 
 
@@ -142,7 +160,4 @@ def _to_row(enrollment: Enrollment) -> dict[str, Any]:
 def _to_record(row: Sequence[Any]) -> Enrollment:
     values = dict(zip(Enrollment.__struct_fields__, row, strict=False))
     values["stage"] = Stage(values["stage"])
-    values["key"] = codec.convert(values["key"], EnrolledKey)
-    values["mark"] = values["mark"] and codec.convert(values["mark"], Issued)
-    values["issued"] = codec.convert(values["issued"], list[Issued])
-    return Enrollment(**values)
+    return Enrollment(**values | {name: codec.convert(values[name], kind) for name, kind in _NESTED.items()})

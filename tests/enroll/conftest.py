@@ -1,9 +1,9 @@
 import pytest
 
-from tests.enroll.desk import Desk
+from tests.enroll.station import Station
 from tests.rigs.postgres import postgres, postgres_url  # noqa: F401
 
 
 @pytest.fixture
-def desk(daemon, tmp_path):
-    return Desk(daemon.client, tmp_path)
+def station(daemon, tmp_path):
+    return Station(daemon.client, tmp_path)

@@ -10,7 +10,7 @@ import pytest
 from bridge.virtual.authenticator import Authenticator, Gesture, User
 from bridge.virtual.authenticator.state import short_hash
 from bridge.virtual.wire import HidKey, SocketPort
-from tests.enroll.desk import Desk, held
+from tests.enroll.station import Station, held
 from tests.rigs.daemon import COMMAND
 from tests.rigs.terminal import Screen
 
@@ -83,15 +83,15 @@ def test_ssh_files_get_a_credential_of_their_own_and_a_missing_one_is_not_claime
 
 
 def test_a_generated_pin_is_shown_once_and_not_exported(cli, port, tmp_path):
-    Desk(None, tmp_path, pin={"initial": "generate", "min_length": 10})
+    Station(None, tmp_path, pin={"initial": "generate", "min_length": 10})
     first, second = (cli("enroll", "--profile", "staff", "--device", port.spec, "--json") for _ in range(2))
     (pin,) = re.findall(r"PIN for alice .*: (\d{10}) ", first.stderr)
     assert port.key.authenticator.state.pin.verifier == short_hash(pin.encode())
     assert pin not in first.stdout + second.output
 
 
-def test_status_list_revoke_forget_and_sync(cli, daemon, desk):
-    enrollment = desk.enroll(daemon.plug())["enrollment"]["id"]
+def test_status_list_revoke_forget_and_sync(cli, daemon, station):
+    enrollment = station.enroll(daemon.plug())["enrollment"]["id"]
     assert "1 of 3 people have a key. Next: bob." in cli("enroll", "status").stdout
     assert enrollment in cli("enroll", "list").stdout
     assert enrollment not in cli("enroll", "list", "--refused").stdout
@@ -100,14 +100,14 @@ def test_status_list_revoke_forget_and_sync(cli, daemon, desk):
     assert cli("enroll", "forget", enrollment, "--yes").stdout == "The key of alice is forgotten.\n"
     assert "unknown_enrollment" in cli("enroll", "revoke", "other").stderr
     assert cli("enroll", "sync").stdout == "Up to date: staff.\n"
-    desk.roster.unlink()
+    station.roster.unlink()
     assert "people.csv: No such file" in cli("enroll", "status").stdout
 
 
-def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, desk):
-    desk.configure(roster=None, pin={"initial": "ask", "min_length": 6})
+def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, station):
+    station.configure(roster=None, pin={"initial": "ask", "min_length": 6})
     daemon.plug()
-    with Screen() as screen, screen.run("enroll", "--profile", desk.name) as process:
+    with Screen() as screen, screen.run("enroll", "--profile", station.name) as process:
         screen.answer("User name for the key", "dora")
         screen.answer("at least 6 characters:", "12345", secret=True)
         screen.answer("at least 6 characters:", "583920", secret=True)
@@ -116,9 +116,9 @@ def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, desk):
     assert "583920" not in screen.shown
 
 
-def test_watch_enrolls_the_keys_present_and_those_that_arrive(daemon, desk):
+def test_watch_enrolls_the_keys_present_and_those_that_arrive(daemon, station):
     daemon.plug()
-    command = [COMMAND, "enroll", "watch", "--profile", desk.name]
+    command = [COMMAND, "enroll", "watch", "--profile", station.name]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             assert process.stdout.readline().endswith("at virtual: enrolled to alice (Alice)\n")
@@ -128,9 +128,9 @@ def test_watch_enrolls_the_keys_present_and_those_that_arrive(daemon, desk):
             process.terminate()
 
 
-def test_watch_prints_a_line_of_json_for_each_key_enrolled_or_refused(daemon, desk):
+def test_watch_prints_a_line_of_json_for_each_key_enrolled_or_refused(daemon, station):
     daemon.plug()
-    command = [COMMAND, "enroll", "watch", "--profile", desk.name, "--json"]
+    command = [COMMAND, "enroll", "watch", "--profile", station.name, "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             assert json.loads(process.stdout.readline())["enrollment"]["user"] == "alice"

@@ -15,7 +15,7 @@ from bridge.virtual.authenticator import Authenticator
 from bridge.virtual.wire import HidKey, SocketPort
 from bridge.virtual.wire.intercept import Unplugged
 from bridge.wire.codec import to_json
-from tests.enroll.desk import FIRST_PIN, Desk, held, owner
+from tests.enroll.station import FIRST_PIN, Station, held, owner
 
 PLAIN = {}
 EVERYTHING = {
@@ -42,19 +42,21 @@ class UnplugAtMessage:
         return [report]
 
 
-def new_desk(daemon, tmp_path, step, settings):
-    desk = Desk(daemon.client, tmp_path, f"step{step}", **settings)
-    desk.configure(hook=["tee", str(desk.folder / "hook")])
-    return desk
+def new_station(daemon, tmp_path, step, settings):
+    station = Station(daemon.client, tmp_path, f"step{step}", **settings)
+    station.configure(hook=["tee", str(station.folder / "hook")])
+    return station
 
 
-def finish(desk, device, authenticator, settings):
-    reply = desk.enroll(device, FIRST_PIN)
-    assert (owner(reply), desk.logins(), len(desk.enrollments())) == ("alice", ["alice"], 1)
+def finish(station, device, authenticator, settings):
+    reply = station.enroll(device, FIRST_PIN)
+    assert (owner(reply), station.logins(), len(station.enrollments())) == ("alice", ["alice"], 1)
     assert (
-        desk.inventory() == reply["records"] == json.loads((desk.folder / "hook").read_text())["credentials"]
+        station.inventory()
+        == reply["records"]
+        == json.loads((station.folder / "hook").read_text())["credentials"]
     )
-    assert len([*(desk.ssh / "alice").glob("[!.]*")]) == 3
+    assert len([*(station.ssh / "alice").glob("[!.]*")]) == 3
     recorded = {record["credentialId"] for record in reply["records"]}
     assert len(recorded & {to_json(each.id) for each in held(authenticator)}) == 2
     if settings is EVERYTHING:
@@ -66,18 +68,18 @@ def finish(desk, device, authenticator, settings):
 @pytest.mark.parametrize("settings", [PLAIN, EVERYTHING], ids=["plain", "everything"])
 def test_a_key_pulled_out_at_any_step(daemon, tmp_path, settings):
     for step in itertools.count(1):
-        desk, hand = new_desk(daemon, tmp_path, step, settings), UnplugAtMessage(step)
+        station, hand = new_station(daemon, tmp_path, step, settings), UnplugAtMessage(step)
         key = daemon.plug(intercept=hand)
         with suppress(BridgeError):
-            desk.enroll(key, FIRST_PIN)
+            station.enroll(key, FIRST_PIN)
         if hand.left > 0:
             break
-        assert desk.logins() == []
+        assert station.logins() == []
         key.replug()
-        finish(desk, key, key.authenticator, settings)
+        finish(station, key, key.authenticator, settings)
         key.unplug()
     assert step > 10
-    assert desk.logins() == ["alice"]
+    assert station.logins() == ["alice"]
 
 
 def test_a_process_killed_at_any_step(start_daemon, tmp_path, short_path):
@@ -89,12 +91,12 @@ def test_a_process_killed_at_any_step(start_daemon, tmp_path, short_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as victim:
         for step in itertools.count(1):
-            desk, authenticator = new_desk(daemon, tmp_path, step, EVERYTHING), Authenticator()
+            station, authenticator = new_station(daemon, tmp_path, step, EVERYTHING), Authenticator()
             with SocketPort(HidKey(authenticator), short_path / "key") as port:
-                print(json.dumps([step, "--profile", desk.name, *options]), file=victim.stdin, flush=True)
+                print(json.dumps([step, "--profile", station.name, *options]), file=victim.stdin, flush=True)
                 if (status := int(victim.stdout.readline())) != -signal.SIGKILL:
                     break
                 port.replug()
-                finish(desk, spec, authenticator, EVERYTHING)
-    assert (status, desk.logins()) == (0, ["alice"])
+                finish(station, spec, authenticator, EVERYTHING)
+    assert (status, station.logins()) == (0, ["alice"])
     assert step > 25

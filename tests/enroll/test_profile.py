@@ -8,7 +8,7 @@ from bridge.enroll.profile import Profile
 from bridge.files import paths
 from bridge.service.config.settings import Config
 from bridge.service.enrollment.profiles import Profiles
-from tests.enroll.desk import refused
+from tests.enroll.station import refused
 
 EXAMPLE = (paths.shipped("config") / "profile.example.yaml").read_text()
 

@@ -1,10 +1,10 @@
 import pytest
 
-from bridge.service.enrollment import station
+from bridge.service.enrollment import station as background
 from bridge.verify import base64url
 from bridge.virtual.authenticator import Authenticator
 from bridge.virtual.wire import Card
-from tests.enroll.desk import PAM, Desk
+from tests.enroll.station import PAM, Station
 from tests.rigs.daemon import eventually
 from tests.rigs.pcscd import READERS
 
@@ -12,20 +12,20 @@ from tests.rigs.pcscd import READERS
 @pytest.mark.pcscd
 def test_a_tap_on_a_configured_reader_enrolls_and_one_on_another_does_not(pcscd, spawn_daemon, tmp_path):
     client = spawn_daemon(config="transports: {usb: false, nfc: true}").client
-    desk = Desk(client, tmp_path, readers=READERS[1])
+    station = Station(client, tmp_path, readers=READERS[1])
     bystander = pcscd.tap(Card(Authenticator()))
     eventually(client.devices)
     pcscd.tap(Card(Authenticator()), reader=1)
-    assert eventually(desk.logins) == ["alice"]
-    assert desk.enrollments()[0]["key"]["port"] == READERS[1]
+    assert eventually(station.logins) == ["alice"]
+    assert station.enrollments()[0]["key"]["port"] == READERS[1]
     assert bystander.card.authenticator.commands == []
 
 
-def test_a_daemon_follows_what_is_revoked_elsewhere(daemon, desk, monkeypatch):
-    monkeypatch.setattr(station, "SYNC_SECONDS", 0.05)
-    record = desk.enroll(daemon.plug())["records"][0]
-    desk.pam.unlink()
-    with station.station(daemon.bridge):
-        assert eventually(desk.logins) == ["alice"]
+def test_a_daemon_follows_what_is_revoked_elsewhere(daemon, station, monkeypatch):
+    monkeypatch.setattr(background, "SYNC_SECONDS", 0.05)
+    record = station.enroll(daemon.plug())["records"][0]
+    station.pam.unlink()
+    with background.station(daemon.bridge):
+        assert eventually(station.logins) == ["alice"]
         daemon.bridge.store.credentials.revoke(PAM, base64url.decode(record["credentialId"]))
-        eventually(lambda: not desk.logins())
+        eventually(lambda: not station.logins())

@@ -9,8 +9,10 @@ from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from bridge.store import Attestation, Source, Store, User, schema
-from bridge.store.enrollments import EnrolledKey, Enrollment, Issued, Stage
+from bridge.store.enrollments import Disk, EnrolledKey, Enrollment, Issued, Stage
 from bridge.store.store import FILE_NAME
 from bridge.wire.codec import Binary
 from tests.store.samples import RP_ID, challenge, credential
@@ -61,13 +63,20 @@ ENROLLMENT = Enrollment(
     key=EnrolledKey(name="A key", transport="usb", serial="42", port="1-2.4"),
     user=USER.name,
     display_name=USER.display_name,
-    mark=ISSUED,
-    mark_hidden=True,
+    identifying_credential=ISSUED,
+    hides_credentials=True,
     issued=[ISSUED],
     next_handle=Binary(b"next"),
     initial_pin=True,
     hook_due=True,
     created_at=THEN,
+)
+ENROLLMENT_2 = replace(
+    ENROLLMENT,
+    id="fedcba9876543210",
+    stage=Stage.UNAPPROVED,
+    identifying_passkey=replace(ISSUED, discoverable=True),
+    disks=[Disk(uuid=CREDENTIAL.aaguid, path="/dev/sda2", station="desk", salt=Binary(bytes(32)))],
 )
 CHALLENGE = challenge(id="attempt", challenge=Binary(bytes(32)), expires_at=THEN, algorithms=[-7])
 
@@ -78,18 +87,19 @@ def populate(store):
     store.credentials.add(CREDENTIAL)
     store.attestations.add(ATTESTATION)
     store.enrollments.add(ENROLLMENT)
+    store.enrollments.add(ENROLLMENT_2)
     store.challenges.add(CHALLENGE)
     store.audit.record("fido2.evaluate", result="pass", rp_id=RP_ID, fields={"mode": "stored"}, at=THEN)
     store.pins.record_wrong("key")
     store.salts.get("purpose")
 
 
-def check(store):
-    """Find again what `populate` put there."""
+def check(store, version=schema.VERSION):
+    """Find again what the `populate` of that version put there."""
     assert store.users.page().items == [USER]
     assert store.credentials.page().items == [CREDENTIAL]
     assert store.attestations.page().items == [ATTESTATION]
-    assert store.enrollments.page().items == [ENROLLMENT]
+    assert store.enrollments.page().items == ([ENROLLMENT] if version == 1 else [ENROLLMENT, ENROLLMENT_2])
     assert store.challenges.take(CHALLENGE.id) == CHALLENGE
     [event] = store.audit.page().items
     assert (event.at, event.event, event.fields) == (THEN, "fido2.evaluate", {"mode": "stored"})

@@ -42,7 +42,7 @@ def test_database_of_each_version_opens_whole(version, tmp_path):
             assert [
                 t.name for t in schema.metadata.sorted_tables if not store.database.read(t.select())
             ] == []
-        fixture.check(store)
+        fixture.check(store, version)
 
 
 def test_newer_schema_is_refused(store, open_store):

@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from bridge.cli.backend import connect
-from bridge.cli.enroll.desk import Desk, announce, profile_option
+from bridge.cli.enroll.conversation import Conversation, announce, profile_option
 from bridge.cli.options import (
     config_option,
     device_option,
@@ -74,7 +74,7 @@ def _enroll(options: dict[str, Any]) -> None:
     with connect(
         options["socket"], options["state_dir"], options["config"], [device] if device else []
     ) as backend:
-        reply = Desk(backend, options["terminal"], new_pin).enroll(request, "the key", _login())
+        reply = Conversation(backend, options["terminal"], new_pin).enroll(request, "the key", _login())
     announce(reply)
     if options["ssh_dir"]:
         _write_ssh_files(options["ssh_dir"], reply)
@@ -91,8 +91,9 @@ def _login() -> str | None:
 
 
 def _write_ssh_files(folder: Path, reply: Json) -> None:
-    from bridge.enroll.formats import FORMATS, ssh
-    from bridge.enroll.outputs import write_ssh_folder
+    from bridge.enroll.outputs import ssh
+    from bridge.enroll.outputs.files import write_ssh_folder
+    from bridge.enroll.outputs.formats import FORMATS
     from bridge.enroll.record import Record, Snapshot
     from bridge.wire import codec
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import click
 
 from bridge.cli import tty
-from bridge.cli.enroll.desk import describe_key, profile_option
+from bridge.cli.enroll.conversation import describe_key, profile_option
 from bridge.cli.options import json_option, with_backend, yes_option
 from bridge.cli.output import print_json, print_table, say, tell
 from bridge.cli.paging import paging_options, read_pages, short_time, tell_if_more

@@ -9,7 +9,13 @@ from pathlib import Path
 
 import click
 
-from bridge.cli.enroll.desk import Desk, announce, describe_key, describe_owner, profile_option
+from bridge.cli.enroll.conversation import (
+    Conversation,
+    announce,
+    describe_key,
+    describe_owner,
+    profile_option,
+)
 from bridge.cli.options import config_option, device_option, devices_option, json_option, with_backend
 from bridge.cli.output import print_json, say, tell
 from bridge.cli.terminal import Terminal
@@ -46,7 +52,7 @@ def _enroll_arrival(backend: Client, profile: str | None, device: Json, as_json:
 
     try:
         request = {"profile": profile, "device": device["id"], "awaitTaps": False}
-        reply = Desk(backend, Terminal(), show=show).enroll(request, key, None)
+        reply = Conversation(backend, Terminal(), show=show).enroll(request, key, None)
     except BridgeError as error:
         tell(f"{key}: {error.message} [{error.reason_code}]", colour="red")
         reply = {"error": error.to_json()}
@@ -76,7 +82,7 @@ def automatic(backend: Client, device: str | None, as_json: bool) -> None:
 @config_option
 def write_outputs(config: Path | None) -> None:
     """Serve one connection to fido-bridge-outputs.socket."""
-    from bridge.enroll.publication import answer
+    from bridge.enroll.outputs.publication import answer
     from bridge.files.textfile import read_bytes
     from bridge.service.config.config_file import load_config
     from bridge.service.enrollment.profiles import Profiles

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from bridge.enroll.ledger import Ledger
+from bridge.enroll.fleet import Fleet
+from bridge.enroll.outputs.publication import Publication, publish
 from bridge.enroll.profile import Profile
-from bridge.enroll.publication import Publication, publish
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Snapshot
 from bridge.service.context import Bridge
@@ -14,17 +14,17 @@ from bridge.wire.errors import BridgeError
 Written = dict[str, tuple[Profile, Snapshot]]
 
 
-def sync_profile(ledger: Ledger, profile: Profile, announce: str | None = None) -> None:
+def sync_profile(fleet: Fleet, profile: Profile, announce: str | None = None) -> None:
     """Write the outputs, and then tell the hook of the enrollment `announce`."""
     if not (profile.has_outputs or announce):
         return
-    while (snapshot := ledger.snapshot()).live or snapshot.withdrawn:
+    while (snapshot := fleet.snapshot()).live or snapshot.withdrawn:
         live, withdrawn = snapshot.live, snapshot.withdrawn
         publish(
-            profile, Publication(profile=ledger.profile, live=live, withdrawn=withdrawn, announce=announce)
+            profile, Publication(profile=fleet.profile, live=live, withdrawn=withdrawn, announce=announce)
         )
         # If something was revoked while we wrote, we may have put back what its revoker had just taken out.
-        if withdrawn == [record for entry in ledger.entries() for record in entry.withdrawn]:
+        if withdrawn == [record for entry in fleet.entries() for record in entry.withdrawn]:
             return
         announce = None
 
@@ -39,11 +39,11 @@ def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> 
         try:
             if not (profile := profiles.load(name)).has_outputs:
                 continue
-            ledger = Ledger(bridge.store, name)
+            fleet = Fleet(bridge.store, name)
             if written is None:
-                sync_profile(ledger, profile)
-            elif written.get(name) != (state := (profile, ledger.snapshot())):
-                sync_profile(ledger, profile)
+                sync_profile(fleet, profile)
+            elif written.get(name) != (state := (profile, fleet.snapshot())):
+                sync_profile(fleet, profile)
                 written[name] = state
             synced.append(name)
         except BridgeError as error:

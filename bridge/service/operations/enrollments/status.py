@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
-from bridge.enroll.ledger import CredentialState, Entry, Ledger, assess
+from bridge.enroll.fleet import CredentialState, Entry, Fleet, assess
 from bridge.enroll.roster import Person
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
@@ -134,16 +134,16 @@ def enrollment_status(call: Call, request: StatusQuery) -> EnrollmentStatus:
         if request.profile not in known:
             profiles.load(request.profile)  # It says which there are.
         known = [request.profile]
-    return EnrollmentStatus(profiles=[_status(profiles, Ledger(store, name)) for name in known])
+    return EnrollmentStatus(profiles=[_status(profiles, Fleet(store, name)) for name in known])
 
 
-def _status(profiles: Profiles, ledger: Ledger) -> ProfileStatus:
-    entries = ledger.entries()
+def _status(profiles: Profiles, fleet: Fleet) -> ProfileStatus:
+    entries = fleet.entries()
     states: Counter[str] = Counter(entry.state for entry in entries)
     counts = EnrollmentCounts(**{state: states[state] for state in EnrollmentCounts.__struct_fields__})
-    status = ProfileStatus(name=ledger.profile, counts=counts)
+    status = ProfileStatus(name=fleet.profile, counts=counts)
     try:
-        profile = profiles.load(ledger.profile)
+        profile = profiles.load(fleet.profile)
         status.automatic, status.readers = profile.automatic, profile.readers
         status.rp_ids = tuple(profile.wanted())
         if roster := profile.read_roster():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bridge.enroll.ledger import LOCK, assess
+from bridge.enroll.fleet import LOCK, assess
 from bridge.enroll.reasons import UNKNOWN_ENROLLMENT
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call

@@ -3,10 +3,11 @@ import subprocess
 
 import pytest
 
-from bridge.enroll.formats import FORMATS, ssh
-from bridge.enroll.outputs import write_ssh_folder
-from tests.enroll.desk import refused
-from tests.enroll.formats.samples import adding, record, removing
+from bridge.enroll.outputs import ssh
+from bridge.enroll.outputs.files import write_ssh_folder
+from bridge.enroll.outputs.formats import FORMATS
+from tests.enroll.outputs.samples import adding, record, removing
+from tests.enroll.station import refused
 from tests.rigs.availability import require
 
 
@@ -22,7 +23,7 @@ def test_openssh_derives_our_public_key_from_our_handle_file(algorithm, tmp_path
 
 def test_a_key_is_known_whatever_its_options_and_comment():
     made = record()
-    edited = b"ssh-ed25519 AAAA mine\nrestrict " + ssh.render([made]).replace(" alice", " desk").encode()
+    edited = b"ssh-ed25519 AAAA mine\nrestrict " + ssh.render([made]).replace(" alice", " laptop").encode()
     assert ssh.merge(edited, adding(made)) == edited
     assert ssh.merge(edited, removing(made)) == b"ssh-ed25519 AAAA mine\n"
 

@@ -22,7 +22,7 @@ profile_option = click.option("--profile", metavar="NAME", help="The profile, pr
 
 
 @dataclass(frozen=True)
-class Desk:
+class Conversation:
     backend: Client
     terminal: Terminal
     new_pin: str | None = None

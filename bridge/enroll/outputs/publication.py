@@ -12,8 +12,8 @@ import os
 import socket
 from collections.abc import Callable
 
-from bridge.enroll import hook
-from bridge.enroll.outputs import write_outputs
+from bridge.enroll.outputs import hook
+from bridge.enroll.outputs.files import write_outputs
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Snapshot

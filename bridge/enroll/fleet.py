@@ -87,7 +87,7 @@ def assess(enrollment: Enrollment, find: Callable[[str, bytes], Credential | Non
     return Entry(enrollment, [(issued, state(issued)) for issued in enrollment.issued])
 
 
-class Ledger:
+class Fleet:
     def __init__(self, store: Store, profile: str) -> None:
         self.store, self.profile = store, profile
 

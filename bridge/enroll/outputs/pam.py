@@ -5,7 +5,7 @@ from __future__ import annotations
 from base64 import b64encode
 from collections.abc import Sequence
 
-from bridge.enroll.formats import lines
+from bridge.enroll.outputs import lines
 from bridge.enroll.record import Record, Snapshot
 
 _OPTIONS = {None: "+presence", "pin": "+presence+pin", "builtIn": "+presence+verification"}

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bridge.enroll.formats import FORMATS, ssh
-from bridge.enroll.places import pinned, pinned_folder, read_plain_file
+from bridge.enroll.outputs import ssh
+from bridge.enroll.outputs.formats import FORMATS
+from bridge.enroll.outputs.safe_paths import pinned, pinned_folder, read_plain_file
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import OUTPUT_FAILED
 from bridge.enroll.record import Record, Snapshot
@@ -129,8 +130,10 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OUTPUT_FAILED(f"{path} was not written: {error.strerror}. Mend that.") from None
+        raise OUTPUT_FAILED(f"{path} was not written: {error.strerror}. Fix that.") from None
     except DeviceBusy:
-        raise OUTPUT_FAILED(f"{path} was not written: another program held its lock. End that.") from None
+        raise OUTPUT_FAILED(
+            f"{path} was not written: another program held its lock. End that program."
+        ) from None
     except BridgeError as error:
         raise OUTPUT_FAILED(f"{path} was not written: {error.message}") from None

@@ -60,7 +60,7 @@ def merge_csv(content: bytes, snapshot: Snapshot) -> bytes:
             placed = {columns[name]: cell for name, cell in _cells(record).items()}
             rows.append([placed.get(column, "") for column in range(len(sheet.header.cells))])
     head = [row.cells for row in (*sheet.above, sheet.header)]
-    return _write([*head, *rows], sheet.separator).encode("utf-8-sig")  # Excel needs the mark.
+    return _write([*head, *rows], sheet.separator).encode("utf-8-sig")  # Excel needs the BOM.
 
 
 def _parse_json(text: str) -> dict[str, Any]:

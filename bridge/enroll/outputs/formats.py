@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from bridge.enroll.formats import inventory, pam, ssh
+from bridge.enroll.outputs import inventory, pam, ssh
 from bridge.enroll.profile import COSE_ALGORITHMS, PAM, SSH
 from bridge.enroll.reasons import UNFIT_FOR_EXPORT
 from bridge.enroll.record import Record, Snapshot

@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.enroll.roster import parse_roster
-from tests.enroll.desk import refused
+from tests.enroll.station import refused
 
 PLAIN = 'user,name,room\nzoe,"Müller, Zoë",1\nbob,,2\n'
 

@@ -2,9 +2,9 @@ from base64 import b64decode
 
 import pytest
 
-from bridge.enroll.formats import pam
-from tests.enroll.desk import refused
-from tests.enroll.formats.samples import adding, record, removing
+from bridge.enroll.outputs import pam
+from tests.enroll.outputs.samples import adding, record, removing
+from tests.enroll.station import refused
 
 
 @pytest.mark.parametrize(

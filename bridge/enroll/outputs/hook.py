@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 
-from bridge.enroll.formats.inventory import render_json
+from bridge.enroll.outputs.inventory import render_json
 from bridge.enroll.reasons import HOOK_FAILED
 from bridge.enroll.record import Record
 
@@ -31,4 +31,4 @@ def run_hook(command: Sequence[str], records: Sequence[Record]) -> None:
             output.seek(max(0, output.tell() - _SHOWN_BYTES))
             said = output.read().decode(errors="replace").strip()
             problem = f"ended with status {done.returncode}" + (f" ({said})" if said else "")
-    raise HOOK_FAILED(f"The hook {command[0]} {problem}. Mend it.")
+    raise HOOK_FAILED(f"The hook {command[0]} {problem}. Fix it.")

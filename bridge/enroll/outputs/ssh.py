@@ -7,7 +7,7 @@ from base64 import b64encode
 from collections.abc import Sequence
 from hashlib import sha256
 
-from bridge.enroll.formats import lines
+from bridge.enroll.outputs import lines
 from bridge.enroll.record import Record, Snapshot
 
 _ES256, _EDDSA = ALGORITHMS = ("ES256", "EdDSA")

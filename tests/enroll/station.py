@@ -20,7 +20,7 @@ def refused(reason_code):
     assert caught.value.reason_code == reason_code, caught.value.message
 
 
-class Desk:
+class Station:
     def __init__(self, client, folder, name="staff", people=("alice", "bob", "carol"), **settings):
         self.client, self.name, self.folder = client, name, folder / name
         self.folder.mkdir(parents=True, exist_ok=True)

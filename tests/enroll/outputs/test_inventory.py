@@ -5,10 +5,10 @@ import re
 
 import pytest
 
-from bridge.enroll.formats import inventory
+from bridge.enroll.outputs import inventory
 from bridge.wire.codec import Binary
-from tests.enroll.desk import refused
-from tests.enroll.formats.samples import adding, record, removing
+from tests.enroll.outputs.samples import adding, record, removing
+from tests.enroll.station import refused
 
 
 @pytest.mark.parametrize(
