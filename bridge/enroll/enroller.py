@@ -1,7 +1,7 @@
 """Takes one key from wherever it stands to enrolled.
 
 The first credential shows what the key is. Only then does it get its owner, in the same commit that stores
-that credential as its mark. Before that commit nothing is recorded and the key holds nothing that takes
+that credential to identify it. Before that commit nothing is recorded and the key holds nothing that takes
 room; after it the key is recognised, and gets what it still lacks. So no step needs undoing.
 """
 
@@ -27,7 +27,7 @@ from bridge.client.webauthn.registration import register
 from bridge.client.webauthn.request import RegistrationRequest
 from bridge.ctap.replies import speaks_ctap2
 from bridge.ctap.status import ERR
-from bridge.enroll.ledger import LOCK, Entry, Ledger
+from bridge.enroll.fleet import LOCK, Entry, Fleet
 from bridge.enroll.pins import NewPin, Pins
 from bridge.enroll.profile import Profile
 from bridge.enroll.reasons import ENROLLED_TO_ANOTHER, ENROLLMENT_REVOKED, INVALID_USER_NAME, USER_REQUIRED
@@ -49,10 +49,10 @@ _UNSUITABLE = (KEY_FULL, PIN_NOT_SET, UNSUPPORTED_ALGORITHM)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Order:
+class Plan:
     """What is wanted of a key."""
 
-    ledger: Ledger
+    fleet: Fleet
     trust: Trust
     profile: Profile
     rp_ids: Sequence[str]
@@ -68,15 +68,15 @@ class Outcome:
     changed: bool
 
 
-def enroll(session: Session, order: Order) -> Outcome:
-    return _Enroller(session, order).run()
+def enroll(session: Session, plan: Plan) -> Outcome:
+    return _Enroller(session, plan).run()
 
 
 class _Enroller:
-    def __init__(self, session: Session, order: Order) -> None:
-        self.session, self.order = session, order
-        self.profile, self.ledger, self.store = order.profile, order.ledger, order.ledger.store
-        self.pins = Pins(session, order.profile.pin, order.new_pin)
+    def __init__(self, session: Session, plan: Plan) -> None:
+        self.session, self.plan = session, plan
+        self.profile, self.fleet, self.store = plan.profile, plan.fleet, plan.fleet.store
+        self.pins = Pins(session, plan.profile.pin, plan.new_pin)
         self.recognition = Recognition(session)
         self.unfinished: str | None = None  # The ID of the key's enrollment, if that is pending.
         device, info = session.device, session.current_info()
@@ -90,15 +90,15 @@ class _Enroller:
         )
 
     def run(self) -> Outcome:
-        entries = self.ledger.entries()
+        entries = self.fleet.entries()
         known = self.recognition.find([entry.enrollment for entry in entries if entry.holds_key])
-        entry = self.ledger.entry((known or self._admit(entries)).id)
+        entry = self.fleet.entry((known or self._admit(entries)).id)
         missing = self._missing(entry)
         if not missing and entry.state is Stage.ENROLLED:
             return Outcome(entry, changed=False)
         self.recognition.prove()
         self._complete(entry.enrollment, missing)
-        return Outcome(self.ledger.entry(entry.enrollment.id), changed=True)
+        return Outcome(self.fleet.entry(entry.enrollment.id), changed=True)
 
     def _admit(self, entries: Sequence[Entry]) -> Enrollment:
         self._owner(entries)  # Nobody touches a key for which there is no one.
@@ -110,18 +110,18 @@ class _Enroller:
                 self.pins.set_initial(None)  # Such a key does nothing without one.
         # A passkey needs its owner's name, and a verified credential the PIN, so neither can come first.
         apart = self.profile.discoverable or (self.pins.wanted and self._verifies)
-        made = self._register(RP_ID if apart else self.order.rp_ids[0], Person("enrollment"), _new_handle())
-        mark = self._issued(made)
-        if hidden := self.recognition.is_hidden(mark):
-            self._make_recognisable(mark)
+        made = self._register(RP_ID if apart else self.plan.rp_ids[0], Person("enrollment"), _new_handle())
+        credential = self._issued(made)
+        if hidden := self.recognition.is_hidden(credential):
+            self._make_recognisable(credential)
         with self.store.database.exclusive(LOCK):
-            owner = self._owner(self.ledger.entries())
+            owner = self._owner(self.fleet.entries())
             enrollment = replace(
                 self._new_enrollment(Stage.PENDING),
                 user=owner.user,
                 display_name=owner.display_name,
-                mark=mark,
-                mark_hidden=hidden,
+                identifying_credential=credential,
+                hides_credentials=hidden,
                 next_handle=_new_handle(),
                 initial_pin=initial_pin,
             )
@@ -129,43 +129,43 @@ class _Enroller:
                 self._keep(enrollment, made)
             self.store.enrollments.add(enrollment)
         self.session.notice("key_assigned", f"{self.key.name} at {self.key.port} goes to {owner.user}.")
-        if self.order.roster and self.order.roster.warning:
-            self.session.notice("roster_guessed", self.order.roster.warning)
+        if self.plan.roster and self.plan.roster.warning:
+            self.session.notice("roster_guessed", self.plan.roster.warning)
         return enrollment
 
     def _make_recognisable(self, hidden: Issued) -> None:
-        """A key that cannot show its mark again would take another row at each insertion."""
+        """A key that cannot show it again would take another row at each insertion."""
         if is_protected(self.session.current_info().options):
             return
         if self.pins.wanted:
             self.pins.set_initial(None)
-        elif self.recognition.ask_aloud(hidden.rp_id, {hidden.credential_id: hidden}) is None:
+        elif self.recognition.ask_with_user(hidden.rp_id, {hidden.credential_id: hidden}) is None:
             advice = "Set one with `fido-bridge key pin set`, or give the profile a `pin.initial`."
             raise self._refuse(PIN_NOT_SET(f"{self.key.name} signs only with a PIN, and has none. {advice}"))
 
     def _owner(self, entries: Sequence[Entry]) -> Person:
-        order = self.order
-        if order.user:
-            people = order.roster.people if order.roster else ()
-            listed = next((each for each in people if each.user.casefold() == order.user.casefold()), None)
-            if listed and listed.user != order.user:  # It would take that row, but not give that login.
-                raise INVALID_USER_NAME(f"The roster spells {order.user!r} as {listed.user!r}. Give that.")
-            return listed or Person(order.user)
-        if order.roster is not None:
-            return self.ledger.next_person(order.roster.people, entries)
-        if order.default_user:
-            return Person(order.default_user)
+        plan = self.plan
+        if plan.user:
+            people = plan.roster.people if plan.roster else ()
+            listed = next((each for each in people if each.user.casefold() == plan.user.casefold()), None)
+            if listed and listed.user != plan.user:  # It would take that row, but not give that login.
+                raise INVALID_USER_NAME(f"The roster spells {plan.user!r} as {listed.user!r}. Give that.")
+            return listed or Person(plan.user)
+        if plan.roster is not None:
+            return self.fleet.next_person(plan.roster.people, entries)
+        if plan.default_user:
+            return Person(plan.default_user)
         raise USER_REQUIRED("The key is new. Name its owner with --user, or give the profile a `roster`.")
 
     def _missing(self, entry: Entry) -> list[str]:
         owner, active, revoked = entry.enrollment.user, entry.rp_ids("active"), entry.rp_ids("revoked")
         again = f"To give it out anew, run `fido-bridge enroll forget {entry.enrollment.id}` first."
         # A key that was reported lost must not earn new credentials by turning up.
-        if entry.state is Stage.REVOKED or (revoked and active.isdisjoint(self.order.rp_ids)):
+        if entry.state is Stage.REVOKED or (revoked and active.isdisjoint(self.plan.rp_ids)):
             raise ENROLLMENT_REVOKED(f"{self.key.name} was the key of {owner}, and is revoked. {again}")
-        if self.order.user not in (None, owner):
+        if self.plan.user not in (None, owner):
             raise ENROLLED_TO_ANOTHER(f"{self.key.name} is the key of {owner}. {again}", user=owner)
-        return [] if revoked else [rp_id for rp_id in self.order.rp_ids if rp_id not in active]
+        return [] if revoked else [rp_id for rp_id in self.plan.rp_ids if rp_id not in active]
 
     def _complete(self, enrollment: Enrollment, missing: Sequence[str]) -> None:
         pending = enrollment.stage is Stage.PENDING
@@ -173,21 +173,21 @@ class _Enroller:
         if pending and self.pins.wanted:
             self.pins.set_initial(enrollment.user)
         for rp_id in missing:
-            self._add(self.ledger.entry(enrollment.id).enrollment, rp_id)
+            self._add(self.fleet.entry(enrollment.id).enrollment, rp_id)
         if pending:
             self.pins.apply_rules(initial=enrollment.initial_pin)
-            self.ledger.change(enrollment.id, lambda current: setattr(current, "stage", Stage.ENROLLED))
+            self.fleet.change(enrollment.id, lambda current: setattr(current, "stage", Stage.ENROLLED))
 
     def _add(self, enrollment: Enrollment, rp_id: str) -> None:
         assert enrollment.user
         assert enrollment.next_handle
         made = self._register(rp_id, Person(enrollment.user, enrollment.display_name), enrollment.next_handle)
-        self.ledger.change(enrollment.id, lambda current: self._keep(current, made))
+        self.fleet.change(enrollment.id, lambda current: self._keep(current, made))
 
     def _keep(self, enrollment: Enrollment, made: Credential) -> None:
         if not self.store.credentials.add(replace(made, user_name=enrollment.user)):
             raise ProtocolError("It gave out a credential ID that is taken.")
-        enrollment.issued.append(self._issued(made, hidden=enrollment.mark_hidden))
+        enrollment.issued.append(self._issued(made, hidden=enrollment.hides_credentials))
         enrollment.next_handle = _new_handle()
         enrollment.hook_due = bool(self.profile.hook)
 
@@ -200,12 +200,12 @@ class _Enroller:
         info, name = self.session.info, self.key.name
         offered = {entry.get("alg") for entry in info.algorithms}
         try:
-            if offered and any(offered.isdisjoint(self.profile.algorithms_for(x)) for x in self.order.rp_ids):
+            if offered and any(offered.isdisjoint(self.profile.algorithms_for(x)) for x in self.plan.rp_ids):
                 raise self._lacks_algorithms()
             if self.profile.discoverable and not info.options.get("rk"):
                 raise RESIDENT_KEY_UNSUPPORTED(f"{name} cannot hold passkeys. Use another key.")
             room = info.remaining_disc_creds
-            if self.profile.discoverable and room is not None and room < len(self.order.rp_ids):
+            if self.profile.discoverable and room is not None and room < len(self.plan.rp_ids):
                 raise refusal(ERR.KEY_STORE_FULL, self.session.device)
             if self._verifies and not self.pins.wanted:
                 check_possible(self.session, uv.available(info.options))
@@ -215,8 +215,8 @@ class _Enroller:
     def _register(self, rp_id: str, person: Person, handle: Binary) -> Credential:
         """Make a credential, verify it, and hold the key to the profile's policy."""
         profile, session, digest = self.profile, self.session, secrets.token_bytes(32)
-        only_a_mark = rp_id == RP_ID
-        discoverable = profile.discoverable and not only_a_mark
+        only_identifies = rp_id == RP_ID
+        discoverable = profile.discoverable and not only_identifies
         algorithms = profile.algorithms_for(rp_id)
         wanted = options.RegistrationOptions(
             rp=options.RelyingParty(id=rp_id),
@@ -224,7 +224,7 @@ class _Enroller:
             pub_key_cred_params=tuple(options.CredentialParameters(alg=alg) for alg in algorithms),
             authenticator_selection=options.AuthenticatorSelection(
                 resident_key="required" if discoverable else "discouraged",
-                user_verification="discouraged" if only_a_mark else profile.user_verification,
+                user_verification="discouraged" if only_identifies else profile.user_verification,
             ),
             attestation="direct",
             extensions=options.ExtensionInputs(
@@ -237,10 +237,10 @@ class _Enroller:
             rp_id=rp_id,
             client_data_hash=digest,
             algorithms=tuple(algorithms),
-            require_user_verification=self._verifies and not only_a_mark,
+            require_user_verification=self._verifies and not only_identifies,
         )
         judgement = judge_registration(
-            self.order.trust,
+            self.plan.trust,
             bytes(answer.response.attestation_object),
             expected,
             policy=profile.accept,
@@ -288,7 +288,7 @@ class _Enroller:
     def _refuse(self, error: BridgeError) -> BridgeError:
         """Record it. A key that has an owner, but as yet nothing of theirs, gives the row back."""
         with self.store.database.exclusive(LOCK):
-            held = self.ledger.entry(self.unfinished).enrollment if self.unfinished else None
+            held = self.fleet.entry(self.unfinished).enrollment if self.unfinished else None
             refused = self._new_enrollment(Stage.REFUSED)
             refused.reason_code, refused.message = error.reason_code, error.message
             if held and held.stage is Stage.PENDING and not (held.issued or held.initial_pin):
@@ -301,7 +301,7 @@ class _Enroller:
         return error.reason(f"{error.message} {kept}", **error.details)
 
     def _new_enrollment(self, stage: Stage) -> Enrollment:
-        station, profile = socket.gethostname(), self.ledger.profile
+        station, profile = socket.gethostname(), self.fleet.profile
         return Enrollment(
             id=secrets.token_hex(8), profile=profile, stage=stage, station=station, key=self.key
         )

@@ -5,7 +5,7 @@ from sqlalchemy import BigInteger, Boolean, Column, Connection, Index, Integer, 
 from bridge.store.columns import ROW_NUMBER, Bytes, Json, Text, Time, choice
 from bridge.store.records import ChallengeKind, Source
 
-VERSION = 1
+VERSION = 2
 VERSION_TABLE = "schema_version"
 
 metadata = MetaData()
@@ -77,8 +77,8 @@ enrollments = Table(
     Column("key", Json, nullable=False),
     Column("user", Text),
     Column("display_name", Text),
-    Column("mark", Json),
-    Column("mark_hidden", Boolean, nullable=False),
+    Column("mark", Json, key="identifying_credential"),
+    Column("mark_hidden", Boolean, nullable=False, key="hides_credentials"),
     Column("issued", Json, nullable=False),
     Column("next_handle", Bytes),
     Column("initial_pin", Boolean, nullable=False),
@@ -86,6 +86,8 @@ enrollments = Table(
     Column("reason_code", Text),
     Column("message", Text),
     Column("created_at", Time, nullable=False),
+    Column("identifying_passkey", Json),
+    Column("disks", Json, nullable=False, server_default="[]"),
     Index("enrollments_by_id", "id", unique=True),
     Index("enrollments_by_profile", "profile", "number"),
 )

@@ -182,10 +182,10 @@ def _credential_problem(credential: Credential) -> str | None:
 
 def _enrollment_problem(enrollment: Enrollment) -> str | None:
     if enrollment.stage is not Stage.REFUSED and not (
-        enrollment.user and enrollment.mark and enrollment.next_handle
+        enrollment.user and enrollment.identifying_credential and enrollment.next_handle
     ):
         return "it needs `user`, `mark` and `nextHandle`, unless it is a refusal"
-    for issued in filter(None, (enrollment.mark, *enrollment.issued)):
+    for issued in filter(None, (enrollment.identifying_credential, *enrollment.issued)):
         try:
             CoseKey.parse(issued.public_key)
         except Rejected as rejection:
@@ -236,7 +236,10 @@ def _merge_enrollment(store: Store, enrollment: Enrollment) -> Outcome:
     if store.enrollments.add(enrollment):
         return "added"
     ours = store.enrollments.get(enrollment.id)
-    if not ours or (ours.user, ours.mark) != (enrollment.user, enrollment.mark):
+    if not ours or (ours.user, ours.identifying_credential) != (
+        enrollment.user,
+        enrollment.identifying_credential,
+    ):
         return _Clash("another enrollment has this ID")
     if all(issued in ours.issued for issued in enrollment.issued):
         return "unchanged"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bridge.cli.enroll import enroll
 from bridge.client.session import Ctap
-from bridge.enroll import hook
+from bridge.enroll.outputs import hook
 from bridge.service.catalog import catalog
 from bridge.store.sqlite import SqliteDatabase
 

@@ -15,8 +15,8 @@ from bridge.client.selection.key_selection import KeySelection
 from bridge.client.selection.touch import choose
 from bridge.client.session import Session
 from bridge.enroll import enroller, names
-from bridge.enroll.formats import FORMATS
-from bridge.enroll.ledger import Entry, Ledger
+from bridge.enroll.fleet import Entry, Fleet
+from bridge.enroll.outputs.formats import FORMATS
 from bridge.enroll.pins import NewPin
 from bridge.enroll.profile import LONGEST_SECONDS, SSH, Profile
 from bridge.enroll.reasons import ENROLLMENT_REVOKED, KEY_RESERVED
@@ -67,7 +67,7 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     """Enroll a key or finish doing so, write the outputs, and give the export. It can be repeated."""
     call.audit.rp_id = RP_ID
     call.grants.require_raw_rp_id(RP_ID)
-    _stand_back(call)
+    _refuse_during_reset(call)
     profiles = Profiles(call.bridge.config)
     device: str | ConnectedKey | None = permitted(call, request.device)
     name = request.profile or DEFAULT
@@ -79,22 +79,22 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
         _require_free(call, device)
     profile = profiles.load(name)
     call.audit.fields["profile"] = name
-    order = _order(call, request, name, profile)
+    plan = _plan(call, request, name, profile)
 
     def job(session: Session) -> enroller.Outcome:
         choose(session)
         session.candidate.claim()
-        _stand_back(call)
-        return enroller.enroll(session, order)
+        _refuse_during_reset(call)
+        return enroller.enroll(session, plan)
 
     with converse(call, request, "enroll the key") as person, call.deadline.within(profile.timeout) as limit:
         repeatable = request.await_taps and not request.automatic  # Else each tap starts a run of its own.
         outcome = KeySelection(call.bridge.ring, job, device, person, limit, repeatable=repeatable).run()
     entry = outcome.entry
     call.audit.fields |= {"user": entry.enrollment.user, "changed": outcome.changed}
-    _deliver(order.ledger, profile, entry)
-    kind = request.format or ("ssh" if all(rp_id.startswith(SSH) for rp_id in order.rp_ids) else "pam-u2f")
-    exported = FORMATS[kind].select(entry.live, order.rp_ids)
+    _deliver(plan.fleet, profile, entry)
+    kind = request.format or ("ssh" if all(rp_id.startswith(SSH) for rp_id in plan.rp_ids) else "pam-u2f")
+    exported = FORMATS[kind].select(entry.live, plan.rp_ids)
     if not (exported or request.automatic):  # An empty export could replace a file that works.
         raise ENROLLMENT_REVOKED(
             f"This is the key of {entry.enrollment.user}, and its credential for {kind} is revoked. To "
@@ -103,13 +103,13 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     return EnrollReply(
         enrollment=EnrollmentSummary.of(entry),
         changed=outcome.changed,
-        records=tuple(record for record in entry.live if record.rp_id in order.rp_ids),
+        records=tuple(record for record in entry.live if record.rp_id in plan.rp_ids),
         format=kind,
         export=FORMATS[kind].render(exported),
     )
 
 
-def _order(call: Call, request: EnrollRequest, name: str, profile: Profile) -> enroller.Order:
+def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> enroller.Plan:
     try:
         named = Profile(rp_ids=request.rp_ids, algorithms=profile.algorithms) if request.rp_ids else profile
     except ValueError as error:
@@ -119,11 +119,11 @@ def _order(call: Call, request: EnrollRequest, name: str, profile: Profile) -> e
         call.grants.require_rp_id(rp_id)
     default_user = profile.user or request.default_user
     answers = profile.pin.initial in request.new_pins and call.listener and Grant.PIN_PROMPTS in call.grants
-    return enroller.Order(
+    return enroller.Plan(
         user=None if request.user is None else names.user_name(request.user),
         default_user=default_user and names.user_name(default_user),
         roster=profile.read_roster(),
-        ledger=Ledger(call.bridge.store, name),
+        fleet=Fleet(call.bridge.store, name),
         trust=call.bridge.trust,
         profile=profile,
         rp_ids=rp_ids,
@@ -148,18 +148,18 @@ def _from_caller(call: Call, kind: str) -> NewPin:
     return ask
 
 
-def _deliver(ledger: Ledger, profile: Profile, entry: Entry) -> None:
+def _deliver(fleet: Fleet, profile: Profile, entry: Entry) -> None:
     enrollment = entry.enrollment
     try:
-        sync_profile(ledger, profile, enrollment.id if enrollment.hook_due else None)
+        sync_profile(fleet, profile, enrollment.id if enrollment.hook_due else None)
     except BridgeError as error:
         done = f"The key is enrolled to {enrollment.user}."
         raise error.reason(f"{done} {error.message} Then enroll it again, which needs no touch.") from None
     if enrollment.hook_due:
-        ledger.change(enrollment.id, lambda current: setattr(current, "hook_due", False))
+        fleet.change(enrollment.id, lambda current: setattr(current, "hook_due", False))
 
 
-def _stand_back(call: Call) -> None:
+def _refuse_during_reset(call: Call) -> None:
     if is_resetting(call.bridge.state_dir):
         raise KEY_RESERVED("A key is being reset, or tested by the lab. Enroll when that has ended.")
 
