@@ -96,7 +96,7 @@ def _plugged_in_groups() -> list[Group]:
             group = entry.load()
         except Exception as error:
             raise INVALID_CHECK(
-                f"The plug-in {entry.value} did not load: {error!r}. Mend or remove it."
+                f"The plug-in {entry.value} did not load: {error!r}. Fix it, or uninstall it."
             ) from error
         if not isinstance(group, Group):
             raise INVALID_CHECK(f"The entry point {entry.value} must name a bridge.lab.api.Group.")

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from bridge.lab.report import Tier
 
 if TYPE_CHECKING:
-    from bridge.lab.bench.key import Key
+    from bridge.lab.bench.key import KeyUnderTest
 
 Function = TypeVar("Function", bound=Callable[..., None])
-Count = int | Callable[["Key"], int]
+Count = int | Callable[["KeyUnderTest"], int]
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Need:
     """Without it, a check is skipped for `reason`. `holds` reads what is known, and sends nothing."""
 
     reason: str
-    holds: Callable[[Key], object]
+    holds: Callable[[KeyUnderTest], object]
     passing: bool = False  # Whether a reset, or the lab's own PIN, can make it hold.
 
 
@@ -36,7 +36,7 @@ class Start(IntEnum):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Step:
+class Procedure:
     """`function` takes the key, and then the value of each fixture among `requirements`."""
 
     function: Callable[..., Any]
@@ -52,18 +52,18 @@ class Step:
     def start(self) -> Start:
         return next((each for each in self.requirements if isinstance(each, Start)), Start.AS_FOUND)
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[Procedure]:
         """Its fixtures, theirs first, and then itself."""
         for each in self.fixtures:
             yield from each.steps()
         yield self
 
-    def touches_on(self, key: Key) -> int:
+    def touches_on(self, key: KeyUnderTest) -> int:
         return self.touches(key) if callable(self.touches) else self.touches
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fixture(Step):
+class Fixture(Procedure):
     """Something that checks share, to save touches. It is made once, and again after a reset."""
 
     name: str
@@ -87,7 +87,7 @@ def fixture(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Check(Step):
+class Check(Procedure):
     id: str
     title: str
     group: str

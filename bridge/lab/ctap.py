@@ -1,20 +1,19 @@
-"""CTAP2's numbers, and replies whose members fail the check when they are missing or of the wrong type."""
+"""The names that the lab sends, and replies whose missing or mistyped members fail the check."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum, IntFlag
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, TypeVar
 
-from fido2.ctap import CtapError
-
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.lab.outcome import Failed, expect
 from bridge.verify import cbor
 
 T = TypeVar("T")
-ERR = CtapError.ERR
 
 # No one can register a name under .invalid, so the lab's credentials are of no use to any site.
 RP_SUFFIX = ".invalid"
@@ -36,92 +35,8 @@ TYPE_NAMES: dict[type, str] = {
 }
 
 
-class Command(IntEnum):
-    MAKE_CREDENTIAL = 0x01
-    GET_ASSERTION = 0x02
-    GET_INFO = 0x04
-    CLIENT_PIN = 0x06
-    RESET = 0x07
-    GET_NEXT_ASSERTION = 0x08
-    BIO_ENROLLMENT = 0x09
-    CREDENTIAL_MANAGEMENT = 0x0A
-    SELECTION = 0x0B
-    LARGE_BLOBS = 0x0C
-    CONFIG = 0x0D
-    BIO_ENROLLMENT_PREVIEW = 0x40
-    CREDENTIAL_MANAGEMENT_PREVIEW = 0x41
-
-
-class Permission(IntFlag):
-    MAKE_CREDENTIAL = 0x01
-    GET_ASSERTION = 0x02
-    CREDENTIAL_MANAGEMENT = 0x04
-    BIO_ENROLLMENT = 0x08
-    LARGE_BLOB_WRITE = 0x10
-    CONFIGURATION = 0x20
-
-
-# The parameters and subcommands of each command, numbered from 1.
-Make = IntEnum(
-    "Make",
-    "CLIENT_DATA_HASH RP USER PUB_KEY_CRED_PARAMS EXCLUDE_LIST EXTENSIONS OPTIONS PIN_UV_AUTH_PARAM "
-    "PIN_UV_AUTH_PROTOCOL ENTERPRISE_ATTESTATION ATTESTATION_FORMATS_PREFERENCE",
-)
-Get = IntEnum(
-    "Get", "RP_ID CLIENT_DATA_HASH ALLOW_LIST EXTENSIONS OPTIONS PIN_UV_AUTH_PARAM PIN_UV_AUTH_PROTOCOL"
-)
-Pin = IntEnum(
-    "Pin",
-    {
-        "PROTOCOL": 1,
-        "SUBCOMMAND": 2,
-        "KEY_AGREEMENT": 3,
-        "PIN_UV_AUTH_PARAM": 4,
-        "NEW_PIN_ENC": 5,
-        "PIN_HASH_ENC": 6,
-        "PERMISSIONS": 9,
-        "RP_ID": 10,
-    },
-)
-PinAction = IntEnum(
-    "PinAction",
-    {
-        "GET_RETRIES": 1,
-        "GET_KEY_AGREEMENT": 2,
-        "SET": 3,
-        "CHANGE": 4,
-        "GET_TOKEN": 5,
-        "GET_TOKEN_USING_UV": 6,
-        "GET_UV_RETRIES": 7,
-        "GET_TOKEN_USING_PIN": 9,
-    },
-)
-Admin = IntEnum("Admin", "SUBCOMMAND ARGUMENTS PROTOCOL PIN_UV_AUTH_PARAM")  # Management and config.
-ManageAction = IntEnum(
-    "ManageAction", "METADATA FIRST_RP NEXT_RP FIRST_CREDENTIAL NEXT_CREDENTIAL DELETE UPDATE_USER"
-)
-ConfigAction = IntEnum("ConfigAction", "ENABLE_ENTERPRISE_ATTESTATION TOGGLE_ALWAYS_UV SET_MIN_PIN_LENGTH")
-Bio = IntEnum("Bio", "MODALITY SUBCOMMAND ARGUMENTS PROTOCOL PIN_UV_AUTH_PARAM GET_MODALITY")
-BioAction = IntEnum("BioAction", "BEGIN NEXT_SAMPLE CANCEL ENUMERATE RENAME REMOVE SENSOR_INFO")
-Blobs = IntEnum("Blobs", "GET SET OFFSET LENGTH PIN_UV_AUTH_PARAM PROTOCOL")
-
-# The members of replies.
-Made = IntEnum("Made", "FMT AUTH_DATA ATT_STMT EP_ATT LARGE_BLOB_KEY")
-Signed = IntEnum(
-    "Signed", "CREDENTIAL AUTH_DATA SIGNATURE USER NUMBER_OF_CREDENTIALS USER_SELECTED LARGE_BLOB_KEY"
-)
-PinReply = IntEnum("PinReply", "KEY_AGREEMENT TOKEN PIN_RETRIES POWER_CYCLE_STATE UV_RETRIES")
-Managed = IntEnum(
-    "Managed",
-    "EXISTING REMAINING RP RP_ID_HASH TOTAL_RPS USER CREDENTIAL_ID PUBLIC_KEY TOTAL_CREDENTIALS CRED_PROTECT",
-)
-BioReply = IntEnum(
-    "BioReply", "MODALITY FINGERPRINT_KIND MAX_SAMPLES TEMPLATE_ID SAMPLE_STATUS REMAINING_SAMPLES TEMPLATES"
-)
-
-
 def spelled(name: object) -> str:
-    """`Make.EXCLUDE_LIST` as the specification's `excludeList`."""
+    """`MakeCredential.EXCLUDE_LIST` as the specification's `excludeList`."""
     if not isinstance(name, IntEnum):
         return str(name)
     first, *rest = name.name.lower().split("_")

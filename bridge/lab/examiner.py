@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bridge.lab.bench import trace
-from bridge.lab.bench.key import Key, Swapped, TapSpent
+from bridge.lab.bench.key import KeyUnderTest, Swapped, TapSpent
 from bridge.lab.bench.line import Hung, Interrupted
-from bridge.lab.check import Check, Fixture, Start, Step
+from bridge.lab.check import Check, Fixture, Procedure, Start
 from bridge.lab.needs import CLIENT_PIN, CTAP2
 from bridge.lab.outcome import Failed, Skipped, skip_unless
 from bridge.lab.protocol import admin, client_pin
@@ -53,7 +53,7 @@ def explain(error: Exception) -> str:
 
 
 class Examiner:
-    def __init__(self, key: Key, checks: Sequence[Check], *, may_wipe: bool) -> None:
+    def __init__(self, key: KeyUnderTest, checks: Sequence[Check], *, may_wipe: bool) -> None:
         self.key = key
         self.problem: str | None = None  # Why nothing more can be sent.
         self._may_wipe = may_wipe
@@ -68,7 +68,7 @@ class Examiner:
 
     def cost(self) -> Cost:
         """What lies ahead if all goes well. A key may refuse a request before the touch, and so ask less."""
-        key, cost, made = self.key, Cost(), set[Step]()
+        key, cost, made = self.key, Cost(), set[Procedure]()
         resets, clean, has_pin = int(self._wipes), False, False  # One reset ends the run.
         for check in self.checks:
             if self._obstacle(check):
@@ -134,8 +134,8 @@ class Examiner:
         if not self.key.info.offers("clientPin"):
             return "Needs a PIN, and the key has none set."
         return (
-            self.key.keeper.refusal
-            if self.key.keeper.pin
+            self.key.pin_session.refusal
+            if self.key.pin_session.pin
             else "Needs the key's PIN: give it with --pin-file."
         )
 
@@ -173,7 +173,7 @@ class Examiner:
         with key.guard.lifted() if check.tier == "destructive" else nullcontext():
             self._perform(check, check)
 
-    def _perform(self, step: Step, check: Check) -> Any:
+    def _perform(self, step: Procedure, check: Check) -> Any:
         key = self.key
         self._reach(step.start, check)
         values = [self._fixture(each, check) for each in step.fixtures]
@@ -182,7 +182,9 @@ class Examiner:
         try:
             value = step.function(key, *values)
         except Exception:
-            with suppress(Failed, Skipped, Rejected, TransportError):  # The first failure is the news.
+            with suppress(
+                Failed, Skipped, Rejected, TransportError
+            ):  # The first failure is the one to report.
                 key.cleanup.close()
             raise
         key.cleanup.close()

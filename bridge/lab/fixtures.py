@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import fixture
-from bridge.lab.ctap import ERR, Reply
+from bridge.lab.ctap import Reply
 from bridge.lab.needs import CAN_REGISTER, CTAP2, PASSKEYS, U2F
 from bridge.lab.outcome import skip_unless
 from bridge.lab.protocol import u2f
@@ -18,34 +19,34 @@ _BARE_RP_ID = "bare.fido-bridge.invalid"
 
 
 @fixture("a credential", CTAP2, CAN_REGISTER, touches=1)
-def credential(key: Key) -> Registration:
+def credential(key: KeyUnderTest) -> Registration:
     """Always for the same user, so that a key which keeps it as a passkey replaces that of the last run."""
     return register(key, user=new_user() | {"id": b"fido-bridge lab"})
 
 
 @fixture("a credential from the shortest request", credential, touches=1)
-def bare_credential(key: Key, _: Registration) -> Reply:
+def bare_credential(key: KeyUnderTest, _: Registration) -> Reply:
     """No names, options or extensions, for an RP that has no other credential."""
     return make(key, _BARE_RP_ID, touch=True, rp={"id": _BARE_RP_ID}, user={"id": os.urandom(16)})
 
 
 @fixture("a credential with extensions", CTAP2, CAN_REGISTER, touches=1)
-def extended(key: Key) -> Registration:
+def extended(key: KeyUnderTest) -> Registration:
     """With each of these that the key lists, so that one touch serves their groups."""
     wanted = {"credProtect": 2, "hmac-secret": True, "credBlob": os.urandom(32), "minPinLength": True}
     return register(key, extensions={name: wanted[name] for name in wanted if name in key.info.extensions})
 
 
 @fixture("a second credential", credential, touches=1)
-def twin(key: Key, first: Registration) -> Registration:
+def second_credential(key: KeyUnderTest, first: Registration) -> Registration:
     """For the same RP and user. A key that keeps every credential as a passkey would replace the first."""
     always_discoverable = get(key, None).accepted
     return register(key, user=new_user() if always_discoverable else first.user)
 
 
 @fixture("a credential that signs silently", credential)
-def signer(key: Key, made: Registration) -> Registration:
-    """A refusal proves something only if the same request, unbent, is granted."""
+def signer(key: KeyUnderTest, made: Registration) -> Registration:
+    """A refusal proves something only if the same request, unchanged, is accepted."""
     reply = get(key, made)
     optional = key.info.offers("alwaysUv") or (
         not key.info.ctap2_1 and reply.status == ERR.UNSUPPORTED_OPTION
@@ -56,12 +57,12 @@ def signer(key: Key, made: Registration) -> Registration:
 
 
 @fixture("an assertion", credential, touches=1)
-def assertion(key: Key, made: Registration) -> Assertion:
+def assertion(key: KeyUnderTest, made: Registration) -> Assertion:
     return sign(key, made, touch=True)
 
 
 @fixture("a credential of each algorithm", credential, touches=lambda key: len(key.info.algorithms) - 1)
-def each_algorithm(key: Key, first: Registration) -> dict[int, Registration]:
+def each_algorithm(key: KeyUnderTest, first: Registration) -> dict[int, Registration]:
     usual, *others = key.info.algorithms
     return {usual: first} | {each: register(key, pub_key_cred_params=offer(each)) for each in others}
 
@@ -76,7 +77,7 @@ class Restart:
 
 
 @fixture("two power cycles", signer, touches=2, replugs=2)
-def restarts(key: Key, made: Registration) -> list[Restart]:
+def restarts(key: KeyUnderTest, made: Registration) -> list[Restart]:
     def restart() -> Restart:
         before = get(key, made)
         key.replug()
@@ -86,19 +87,19 @@ def restarts(key: Key, made: Registration) -> list[Restart]:
 
 
 @fixture("signatures around two power cycles", restarts)
-def survived(key: Key, cycles: list[Restart]) -> list[Restart]:
+def survived(key: KeyUnderTest, cycles: list[Restart]) -> list[Restart]:
     signed = all(each.before.accepted and each.signed.accepted for each in cycles)
     skip_unless(signed, "The credential did not sign after a power cycle.")
     return cycles
 
 
 @fixture("a U2F registration", U2F, touches=1)
-def u2f_credential(key: Key) -> u2f.U2fRegistration:
+def u2f_credential(key: KeyUnderTest) -> u2f.U2fRegistration:
     return u2f.register(key)
 
 
 @fixture("three passkeys", CTAP2, PASSKEYS, touches=3)
-def passkeys(key: Key) -> list[Registration]:
+def passkeys(key: KeyUnderTest) -> list[Registration]:
     """For one RP, oldest first."""
     names = ("ada", "bea", "cyd")
     return [register(key, PASSKEY_RP_ID, user=new_user(name), options={"rk": True}) for name in names]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fido2.hid import CAPABILITY
 
-from bridge.lab.bench.key import Key
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Need, Start
 from bridge.lab.protocol.ceremonies import NEEDS_PIN, has_usable_pin, wants_uv_to_register
 
@@ -32,11 +32,11 @@ def protocol(number: int) -> Need:
     return Need(f"The key lacks PIN protocol {number}.", lambda key: number in key.info.pin_protocols)
 
 
-def _speaks_u2f(key: Key) -> bool:
+def _speaks_u2f(key: KeyUnderTest) -> bool:
     return "U2F_V2" in key.info.versions if key.info.versions else not key.line.capabilities & CAPABILITY.NMSG
 
 
-def _can_register(key: Key) -> bool:
+def _can_register(key: KeyUnderTest) -> bool:
     return not wants_uv_to_register(key) or has_usable_pin(key) or key.info.offers("uv")
 
 

@@ -13,9 +13,9 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 from bridge.lab.bench import trace
-from bridge.lab.bench.keeper import KnownPin
-from bridge.lab.bench.key import Key, Swapped
-from bridge.lab.bench.line import Interrupted, Patience
+from bridge.lab.bench.key import KeyUnderTest, Swapped
+from bridge.lab.bench.line import Interrupted, Timeouts
+from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.slot import Slot
 from bridge.lab.check import Check
 from bridge.lab.examiner import Cost, Examiner, explain, result
@@ -47,16 +47,16 @@ class Settings:
     pin: KnownPin | None = None
     touch: bool = True
     may_wipe: bool = False
-    patience: Patience = field(default_factory=Patience)
+    timeouts: Timeouts = field(default_factory=Timeouts)
     progress: Progress = field(default_factory=Progress)
     stop: Deadline = field(default_factory=lambda: Deadline(math.inf))  # Cancel it to end the run early.
 
 
-Work = Callable[[Key, KeyReport], None]
+Work = Callable[[KeyUnderTest, KeyReport], None]
 
 
 def run_checks(slots: Sequence[Slot], checks: Sequence[Check], settings: Settings) -> Report:
-    def work(key: Key, report: KeyReport) -> None:
+    def work(key: KeyUnderTest, report: KeyReport) -> None:
         device = key.line.slot.device.info
         examiner = Examiner(key, checks, may_wipe=settings.may_wipe)
         settings.progress.planned(device, len(checks), examiner.cost())
@@ -65,7 +65,7 @@ def run_checks(slots: Sequence[Slot], checks: Sequence[Check], settings: Setting
             results[check] = examiner.examine(check)
             settings.progress.advanced(device, results[check])
         report.results = [results[check] for check in checks]
-        problems = (examiner.problem, key.keeper.refusal, examiner.finish())
+        problems = (examiner.problem, key.pin_session.refusal, examiner.finish())
         report.problem = " ".join(filter(None, problems)) or None
         report.latencies = latencies(key.timings)
 
@@ -97,10 +97,10 @@ def work_on(
 
 
 def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Check]) -> KeyReport:
-    key = Key(
+    key = KeyUnderTest(
         slot,
         settings.metadata,
-        settings.patience,
+        settings.timeouts,
         settings.stop,
         pin=settings.pin,
         touch=settings.touch,
@@ -123,7 +123,7 @@ def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Ch
     return report
 
 
-def _unreachable(key: Key, checks: Sequence[Check], error: Exception) -> list[CheckResult]:
+def _unreachable(key: KeyUnderTest, checks: Sequence[Check], error: Exception) -> list[CheckResult]:
     """The first check takes the blame, so that whoever reads only the checks sees a failure too."""
     return [
         *(
@@ -134,7 +134,7 @@ def _unreachable(key: Key, checks: Sequence[Check], error: Exception) -> list[Ch
     ]
 
 
-def _identify(key: Key, device_version: bytes = b"") -> KeyIdentity:
+def _identify(key: KeyUnderTest, device_version: bytes = b"") -> KeyIdentity:
     device, info = key.line.slot.device.info, key.info
     model = key.metadata.by_aaguid(info.aaguid) if info.aaguid else None
     firmware = info.members.get("firmwareVersion")

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import median
 
-from bridge.lab.bench.key import Key, Swapped, TapSpent
+from bridge.lab.bench.key import KeyUnderTest, Swapped, TapSpent
 from bridge.lab.bench.line import Hung, Interrupted
 from bridge.lab.bench.slot import Slot
 from bridge.lab.examiner import Cost, explain
@@ -30,7 +30,7 @@ _LEAST_FOR_DRIFT = 50
 
 
 def soak_keys(slots: Sequence[Slot], settings: Settings, count: int, seconds: float = math.inf) -> Report:
-    def work(key: Key, report: KeyReport) -> None:
+    def work(key: KeyUnderTest, report: KeyReport) -> None:
         soaker = _Soaker(key)
         try:
             report.problem = soaker.run(count, time.monotonic() + seconds, settings.progress)
@@ -62,7 +62,7 @@ def summarise(ceremonies: int, errors: Counter[str], times: Sequence[float]) -> 
 class _Ctap2Credential:
     """It signs without a touch if the key lets it, so that the times are the key's own."""
 
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: KeyUnderTest) -> None:
         self._key = key
         self._made = register(key)
         self.seconds = key.line.last_seconds
@@ -77,7 +77,7 @@ class _Ctap2Credential:
 class _U2fCredential:
     needs_touch = True
 
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: KeyUnderTest) -> None:
         self._key = key
         self._made = u2f.register(key)
         self.seconds = key.line.last_seconds
@@ -89,7 +89,7 @@ class _U2fCredential:
 
 
 class _Soaker:
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: KeyUnderTest) -> None:
         self.done = 0
         self.errors: Counter[str] = Counter()
         self.timings: defaultdict[str, list[float]] = defaultdict(list)

@@ -3,8 +3,8 @@
 from functools import cache, partial
 
 from bridge.files import paths
-from bridge.lab.bench.keeper import KnownPin
-from bridge.lab.bench.line import Patience
+from bridge.lab.bench.line import Timeouts
+from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.virtual_slot import VirtualSlot
 from bridge.lab.catalog import built_in_groups, select
 from bridge.lab.runner import Settings, run_checks
@@ -15,8 +15,8 @@ from tests.lab.mutations import Mutant
 
 PIN = "Own-73915q"
 TIMED = ("hid.keepalive-gaps", "hid.stalled-message")  # These watch a real clock.
-PATIENT = Patience(answer=20, silence=20, stall=20)  # A healthy key never makes the lab wait this out.
-HASTY = Patience(answer=1.5, silence=0.1, stall=0.3)  # For a key whose defect is to stay silent.
+PATIENT = Timeouts(answer=20, silence=20, stall=20)  # A healthy key never makes the lab wait this out.
+HASTY = Timeouts(answer=1.5, silence=0.1, stall=0.3)  # For a key whose defect is to stay silent.
 
 
 @cache
@@ -39,7 +39,7 @@ def quick_checks():
 
 
 def run_together(slots, checks, *, pin=None, **settings):
-    settings = {"metadata": bundled_metadata(), "patience": PATIENT} | settings
+    settings = {"metadata": bundled_metadata(), "timeouts": PATIENT} | settings
     return run_checks(slots, checks, Settings(pin=pin and KnownPin(pin), **settings))
 
 

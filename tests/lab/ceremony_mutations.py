@@ -2,7 +2,7 @@
 
 import cbor2
 
-from bridge.lab.ctap import Command, Get, Made, Signed
+from bridge.ctap.names import Command, GetAssertion, GetAssertionReply, MakeCredentialReply
 from bridge.lab.protocol.ceremonies import Flag
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.virtual.authenticator import Gesture
@@ -19,7 +19,7 @@ def spliced(data, start, new):
 
 
 def auth_data(command, change):
-    return replies(command, Made.AUTH_DATA, change)
+    return replies(command, MakeCredentialReply.AUTH_DATA, change)
 
 
 def overwrites(command, start, new):
@@ -31,14 +31,14 @@ def flips(command, flag):
 
 
 def bends_signature(command):
-    return replies(command, Signed.SIGNATURE, lambda old: old[:-1] + bytes([old[-1] ^ 1]))
+    return replies(command, GetAssertionReply.SIGNATURE, lambda old: old[:-1] + bytes([old[-1] ^ 1]))
 
 
 def rebuild(call, *, credential_id=None, public_key=None, outputs=None):
     """Change parts of the reply's authenticator data, each by a function of the old part."""
     if not call.accepted:
         return
-    old = AuthenticatorData.parse(call.reply[Made.AUTH_DATA])
+    old = AuthenticatorData.parse(call.reply[MakeCredentialReply.AUTH_DATA])
     data = old.raw[:AAGUID]
     if old.credential:
         new_id = (credential_id or bytes)(old.credential.credential_id)
@@ -47,7 +47,7 @@ def rebuild(call, *, credential_id=None, public_key=None, outputs=None):
     extensions = (outputs or dict)(dict(old.extensions))
     flags = data[FLAGS] | Flag.ED if extensions else data[FLAGS] & ~Flag.ED.value
     data = spliced(data, FLAGS, bytes([flags])) + (encode(extensions) if extensions else b"")
-    call.reply[Made.AUTH_DATA] = data
+    call.reply[MakeCredentialReply.AUTH_DATA] = data
 
 
 def rebuilds(command, **changes):
@@ -125,8 +125,8 @@ def uses_newest(when):
 
     @on(GET)
     def mutation(call):
-        if when(call.request.get(Get.ALLOW_LIST), bytes(stored(call)[-1].id)):
-            call.request[Get.ALLOW_LIST] = [{"type": "public-key", "id": bytes(stored(call)[-1].id)}]
+        if when(call.request.get(GetAssertion.ALLOW_LIST), bytes(stored(call)[-1].id)):
+            call.request[GetAssertion.ALLOW_LIST] = [{"type": "public-key", "id": bytes(stored(call)[-1].id)}]
 
     return mutation
 

@@ -27,7 +27,7 @@ class Defect:
 def defect(check_id, says, *mutations, settings=None, **key):
     """With `mutations`, the check must fail with a message that contains `says`.
 
-    `key` goes to `slot_with` (profile, nfc, quirks, pin), and `settings` to the run (metadata, patience).
+    `key` goes to `slot_with` (profile, nfc, quirks, pin), and `settings` to the run (metadata, timeouts).
     """
     _DEFECTS.append(Defect(check_id, says, mutations, key, settings or {}))
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import cbor2
 
-from bridge.lab.ctap import ERR
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import encode
 
 

@@ -1,7 +1,15 @@
 """Keys that differ from the virtual one, within the specification, do not fail for it."""
 
+from bridge.ctap.names import (
+    BioEnrollment,
+    BioEnrollmentReply,
+    BioSubcommand,
+    ClientPin,
+    Command,
+    PinSubcommand,
+)
+from bridge.ctap.status import ERR
 from bridge.lab.catalog import all_checks, select
-from bridge.lab.ctap import ERR, Bio, BioAction, BioReply, Command, Pin, PinAction
 from bridge.virtual.authenticator import profiles
 from tests.lab.bench import run, slot_with
 from tests.lab.mutations import accepts, on, refuses
@@ -25,7 +33,7 @@ def test_key_may_have_its_own_rules_for_pins():
     strict = refuses(
         Command.CLIENT_PIN,
         ERR.PIN_POLICY_VIOLATION,
-        lambda call: call.request[Pin.SUBCOMMAND] == PinAction.CHANGE,
+        lambda call: call.request[ClientPin.SUBCOMMAND] == PinSubcommand.CHANGE_PIN,
     )
 
     assert result_of("pin-change.shortest", strict)[0] == "skipped"
@@ -44,12 +52,15 @@ def test_key_that_may_have_a_display_may_take_a_late_reset():
 def test_robot_without_a_fingerprint_is_no_fault_of_the_key():
     @on(Command.BIO_ENROLLMENT)
     def reads_nothing(call):
-        if call.request[Bio.SUBCOMMAND] in (BioAction.BEGIN, BioAction.NEXT_SAMPLE):
+        if call.request[BioEnrollment.SUBCOMMAND] in (
+            BioSubcommand.ENROLL_BEGIN,
+            BioSubcommand.ENROLL_CAPTURE_NEXT_SAMPLE,
+        ):
             call.status = ERR.SUCCESS
             call.reply = {
-                BioReply.TEMPLATE_ID: b"1",
-                BioReply.SAMPLE_STATUS: 7,
-                BioReply.REMAINING_SAMPLES: 3,
+                BioEnrollmentReply.TEMPLATE_ID: b"1",
+                BioEnrollmentReply.LAST_SAMPLE_STATUS: 7,
+                BioEnrollmentReply.REMAINING_SAMPLES: 3,
             }
 
     status, message = result_of("bio.listed", reads_nothing, profile=profiles.BIO)

@@ -44,7 +44,7 @@ def test_check_fails_on_its_defect(check, defect):
         raise raised[-1]
     assert defect.says in result.message
     if defect.has_control:
-        settings = {name: value for name, value in defect.settings.items() if name != "patience"}
+        settings = {name: value for name, value in defect.settings.items() if name != "timeouts"}
         control = examine(check, defect, (), **settings)
         assert control.status in ("passed", "observed"), f"Without the defect: {control.message}"
 

@@ -6,21 +6,21 @@ import pytest
 from fido2 import cbor
 from fido2.hid import CTAPHID
 
+from bridge.ctap.names import (
+    BioSubcommand,
+    ClientPin,
+    Command,
+    ConfigSubcommand,
+    CredentialManagement,
+    MakeCredential,
+    ManagementSubcommand,
+    PinSubcommand,
+)
+from bridge.ctap.status import ERR
 from bridge.lab.bench.secrets import Token
 from bridge.lab.catalog import ENTRY_POINT, all_checks, select
 from bridge.lab.check import Group
-from bridge.lab.ctap import (
-    ERR,
-    RP_ID,
-    Admin,
-    BioAction,
-    Command,
-    ConfigAction,
-    Make,
-    ManageAction,
-    Pin,
-    PinAction,
-)
+from bridge.lab.ctap import RP_ID
 from bridge.lab.needs import WITH_PIN
 from bridge.lab.protocol import admin, client_pin, u2f
 from bridge.lab.protocol.ceremonies import descriptor, get, make, make_request
@@ -69,7 +69,7 @@ def report_by_report(key, request):
 
 
 def right_pin_again(key):
-    """A request that the keeper once vouched for is a guess under a new shared secret."""
+    """A request that the PIN session once vouched for is a guess under a new shared secret."""
     client_pin.get_token(key)
     key.send(Command.CLIENT_PIN, key.line.slot.authenticator.log[-1].parameters)
 
@@ -95,13 +95,16 @@ OVER_USB = {
     "guessing the PIN": lambda key: client_pin.try_pin(key, "0000"),
     "replaying the PIN": right_pin_again,
     "spending a UV attempt": lambda key: key.send(
-        Command.CLIENT_PIN, {Pin.PROTOCOL: 2, Pin.SUBCOMMAND: PinAction.GET_TOKEN_USING_UV}
+        Command.CLIENT_PIN,
+        {ClientPin.PIN_UV_AUTH_PROTOCOL: 2, ClientPin.SUBCOMMAND: PinSubcommand.GET_TOKEN_USING_UV},
     ),
     "a forged token to make": lambda key: make(key, token=FORGED),
     "a forged token to get": lambda key: get(key, None, token=FORGED),
-    "a forged token to manage": lambda key: admin.manage(key, FORGED, ManageAction.METADATA),
-    "no token to manage": lambda key: admin.manage(key, None, ManageAction.METADATA),
-    "no token for fingerprints": lambda key: admin.bio(key, None, BioAction.ENUMERATE),
+    "a forged token to manage": lambda key: admin.manage(
+        key, FORGED, ManagementSubcommand.GET_CREDS_METADATA
+    ),
+    "no token to manage": lambda key: admin.manage(key, None, ManagementSubcommand.GET_CREDS_METADATA),
+    "no token for fingerprints": lambda key: admin.bio(key, None, BioSubcommand.ENUMERATE_ENROLLMENTS),
     "a passkey": lambda key: make(key, options={"rk": True}, touch=True),
     "a passkey by rk 1": lambda key: make(key, options={"rk": 1}),
     "a passkey by a name in bytes": lambda key: make(key, options={b"rk": True}),
@@ -112,17 +115,17 @@ OVER_USB = {
     "a real site before a NUL": lambda key: get(key, None, site="example.com\0.invalid"),
     "an extension that writes": lambda key: get(key, None, extensions={"largeBlob": {"write": b"x"}}),
     "deleting a passkey": lambda key: admin.manage(
-        key, admin.management_token(key), ManageAction.DELETE, {2: descriptor(OWN_PASSKEY)}
+        key, admin.management_token(key), ManagementSubcommand.DELETE_CREDENTIAL, {2: descriptor(OWN_PASSKEY)}
     ),
     "renaming a passkey": lambda key: admin.manage(
         key,
         admin.management_token(key),
-        ManageAction.UPDATE_USER,
+        ManagementSubcommand.UPDATE_USER_INFORMATION,
         {2: descriptor(OWN_PASSKEY), 3: {"id": b"owner", "name": "x"}},
     ),
-    "a setting": lambda key: admin.configure(key, admin.config_token(key), ConfigAction.TOGGLE_ALWAYS_UV),
+    "a setting": lambda key: admin.configure(key, admin.config_token(key), ConfigSubcommand.TOGGLE_ALWAYS_UV),
     "a large blob": lambda key: admin.write_blobs(key, admin.blob_token(key), admin.with_checksum(b"\x81\0")),
-    "a fingerprint": lambda key: admin.bio(key, admin.bio_token(key), BioAction.BEGIN),
+    "a fingerprint": lambda key: admin.bio(key, admin.bio_token(key), BioSubcommand.ENROLL_BEGIN),
     "a vendor's CTAP command": lambda key: key.send(0x50),
     "a vendor's CTAPHID command": lambda key: key.line.call(0x50),
     "a vendor's U2F instruction": lambda key: u2f.send(key, 0x40),
@@ -227,7 +230,7 @@ def counts_a_missing_token(call):
     """As Solo 1 does."""
     if (
         call.status in (ERR.PUAT_REQUIRED, ERR.MISSING_PARAMETER)
-        and Admin.PIN_UV_AUTH_PARAM not in call.request
+        and CredentialManagement.PIN_UV_AUTH_PARAM not in call.request
     ):
         call.authenticator.state.pin.retries -= 1
 
@@ -241,7 +244,9 @@ def test_a_key_that_counts_a_missing_token_as_a_wrong_pin_keeps_its_attempts():
 
 
 def test_a_key_that_makes_every_credential_a_passkey_is_left_with_one():
-    slot = slot_with(supplies(Command.MAKE_CREDENTIAL, Make.OPTIONS, {"rk": True}), profile=profiles.CTAP_2_0)
+    slot = slot_with(
+        supplies(Command.MAKE_CREDENTIAL, MakeCredential.OPTIONS, {"rk": True}), profile=profiles.CTAP_2_0
+    )
 
     for _ in range(2):
         report = run(slot, select(quick_checks(), ["make", "get", "hmac-secret"]))

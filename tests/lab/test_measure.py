@@ -2,8 +2,8 @@ import time
 
 import pytest
 
-from bridge.lab.bench.keeper import KnownPin
-from bridge.lab.ctap import Command, Signed
+from bridge.ctap.names import Command, GetAssertionReply
+from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.measure import measure_keys
 from bridge.lab.runner import Progress, Settings
 from bridge.lab.statistics import latencies
@@ -19,7 +19,7 @@ class Announcements(Progress):
 
 def measure(slot, *, person=True, **settings):
     slot.needs_person = person
-    return measure_keys([slot], Settings(bundled_metadata(), patience=PATIENT, **settings), 3).keys[0]
+    return measure_keys([slot], Settings(bundled_metadata(), timeouts=PATIENT, **settings), 3).keys[0]
 
 
 def test_percentiles_are_by_nearest_rank():
@@ -50,7 +50,9 @@ def test_a_slow_command_shows_under_its_own_name():
 
 
 def test_a_wrong_signature_is_a_failure_and_no_measurement():
-    report = measure(slot_with(replies(Command.GET_ASSERTION, Signed.SIGNATURE, lambda sent: sent[:-1])))
+    report = measure(
+        slot_with(replies(Command.GET_ASSERTION, GetAssertionReply.SIGNATURE, lambda sent: sent[:-1]))
+    )
     assert "measure.ceremonies-es256" in with_status(report, "failed")
     assert "getAssertion ES256" not in {each.name for each in report.latencies}
 

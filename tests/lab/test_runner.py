@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import pytest
 
+from bridge.ctap.names import Command
 from bridge.lab.catalog import select
 from bridge.lab.check import Group
-from bridge.lab.ctap import UNASSIGNED, Command
+from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.fixtures import passkeys
 from bridge.lab.needs import WITH_PIN
 from bridge.lab.runner import Progress
@@ -53,7 +54,7 @@ def test_a_key_that_hangs_on_one_command_fails_that_check_and_the_run_goes_on():
         with call.link.deadline.on_cancel(woken.set):
             woken.wait(60)
 
-    report = run(slot_with(hangs), asking_thrice(lambda key: key.send(Command.SELECTION)), patience=HASTY)
+    report = run(slot_with(hangs), asking_thrice(lambda key: key.send(Command.SELECTION)), timeouts=HASTY)
 
     assert statuses(report) == ["passed", "failed", "passed"]
     assert report.results[1].message == "The key did not answer selection in time."
@@ -64,7 +65,7 @@ def test_a_dead_key_fails_one_check_and_the_rest_is_skipped():
     slot = slot_with()
     slot.has_power_switch = False
 
-    report = run(slot, asking_thrice(going_silent), patience=HASTY)
+    report = run(slot, asking_thrice(going_silent), timeouts=HASTY)
 
     assert statuses(report) == ["passed", "failed", "skipped"]
     assert report.problem == report.results[2].message == "The key stopped answering during test.second."
@@ -107,7 +108,7 @@ def test_a_key_that_never_answers_fails_the_first_check():
     slot = slot_with()
     slot.port.key.quirks.add(HidQuirk.SILENT)
 
-    report = run(slot, select(quick_checks(), ["info"]), patience=replace(HASTY, answer=0.2))
+    report = run(slot, select(quick_checks(), ["info"]), timeouts=replace(HASTY, answer=0.2))
 
     assert statuses(report)[:2] == ["failed", "skipped"]
     assert report.problem
@@ -180,7 +181,7 @@ def test_no_touch_runs_only_what_needs_nobody():
 
 
 @pytest.mark.parametrize(
-    ("group", "gestures", "patience"),
+    ("group", "gestures", "timeouts"),
     [
         ("u2f", [], replace(HASTY, answer=20, person=0.1)),
         ("counter", [], replace(HASTY, person=0.1)),
@@ -188,11 +189,11 @@ def test_no_touch_runs_only_what_needs_nobody():
     ],
     ids=["U2F", "the lab gives up", "the key gives up"],
 )
-def test_when_nobody_comes_the_lab_waits_once_and_counts_no_touch(group, gestures, patience):
+def test_when_nobody_comes_the_lab_waits_once_and_counts_no_touch(group, gestures, timeouts):
     slot, prompts = slot_with(), []
     slot.press = lambda: prompts.append(slot.authenticator.user.will(*gestures))
 
-    report = run(slot, select(quick_checks(), [group]), patience=patience)
+    report = run(slot, select(quick_checks(), [group]), timeouts=timeouts)
 
     assert with_status(report, "failed") == {}
     assert (len(prompts), report.touches) == (1, 0)

@@ -3,7 +3,8 @@ from itertools import count
 
 import pytest
 
-from bridge.lab.ctap import ERR, Command, Get, Make, Signed
+from bridge.ctap.names import Command, GetAssertion, GetAssertionReply, MakeCredential
+from bridge.ctap.status import ERR
 from bridge.lab.runner import Progress, Settings
 from bridge.lab.soak import soak_keys, summarise
 from bridge.virtual.authenticator import profiles
@@ -14,7 +15,7 @@ from tests.lab.mutations import on, on_frames, refuses, replies
 
 
 def soak(slot, ceremonies=40, **limits):
-    return soak_keys([slot], Settings(bundled_metadata(), patience=PATIENT), ceremonies, **limits).keys[0]
+    return soak_keys([slot], Settings(bundled_metadata(), timeouts=PATIENT), ceremonies, **limits).keys[0]
 
 
 @pytest.mark.parametrize("nfc", [False, True], ids=["usb", "nfc"])
@@ -32,7 +33,7 @@ def test_a_person_touches_only_once():
 
 
 def test_a_key_that_makes_every_credential_a_passkey_registers_only_once():
-    always = supplies(Command.MAKE_CREDENTIAL, Make.OPTIONS, {"rk": True})
+    always = supplies(Command.MAKE_CREDENTIAL, MakeCredential.OPTIONS, {"rk": True})
     report = soak(slot_with(always, profile=profiles.CTAP_2_0))
     assert {each.name: each.count for each in report.latencies} == {"Registration": 1, "Sign-in": 39}
 
@@ -54,7 +55,7 @@ def test_a_counter_that_sticks_is_an_error():
 
 
 def test_a_key_that_never_signs_rightly_ends_the_soak():
-    report = soak(slot_with(replies(Command.GET_ASSERTION, Signed.SIGNATURE, b"")), 1000)
+    report = soak(slot_with(replies(Command.GET_ASSERTION, GetAssertionReply.SIGNATURE, b"")), 1000)
     assert ("in a row" in report.problem, report.soak.ceremonies < 100) == (True, True)
 
 
@@ -95,7 +96,9 @@ def test_a_key_that_never_signs_silently_is_announced_anew_and_touched_each_time
     progress = Progress()
     progress.planned = lambda device, steps, cost: announced.append(cost.touches)
     slot = slot_with(
-        refuses(Command.GET_ASSERTION, ERR.UNSUPPORTED_OPTION, lambda call: Get.OPTIONS in call.request)
+        refuses(
+            Command.GET_ASSERTION, ERR.UNSUPPORTED_OPTION, lambda call: GetAssertion.OPTIONS in call.request
+        )
     )
-    (report,) = soak_keys([slot], Settings(bundled_metadata(), patience=PATIENT, progress=progress), 5).keys
+    (report,) = soak_keys([slot], Settings(bundled_metadata(), timeouts=PATIENT, progress=progress), 5).keys
     assert (announced, report.touches, report.ok) == ([1, 5], 5, True)

@@ -20,8 +20,8 @@ from bridge.cli.options import Command, devices_option, with_bridge
 from bridge.cli.terminal import read_pin_file
 from bridge.client.pin_uv.pin import normalize_pin
 from bridge.lab.archive import Archive
-from bridge.lab.bench.keeper import KnownPin
-from bridge.lab.bench.line import Patience
+from bridge.lab.bench.line import Timeouts
+from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.slot import Operator, Slot
 from bridge.lab.runner import Settings
 from bridge.service.context import Bridge
@@ -39,7 +39,7 @@ class Bench:
     ask_pin: bool
     finger: Sequence[str]
     power: Sequence[str]
-    patience: Patience
+    timeouts: Timeouts
 
     @property
     def archive(self) -> Archive:
@@ -50,7 +50,7 @@ class Bench:
         display, pin = Display(), self._pin()
         operator = Operator(display.prompt, self.finger, self.power, present=tty.available())
         settings = Settings(
-            self.bridge.trust.metadata, pin, touch, may_wipe, patience=self.patience, progress=display
+            self.bridge.trust.metadata, pin, touch, may_wipe, timeouts=self.timeouts, progress=display
         )
         with (
             take_keys(self.bridge, self.specs, operator, pin) as slots,
@@ -117,7 +117,7 @@ def with_bench(command: Command) -> Command:
         "--timeout",
         type=_seconds,
         metavar="SECONDS",
-        default=Patience.answer,
+        default=Timeouts.answer,
         show_default=True,
         help="How long a key may take to answer.",
     )
@@ -125,7 +125,7 @@ def with_bench(command: Command) -> Command:
         "--touch-timeout",
         type=_seconds,
         metavar="SECONDS",
-        default=Patience.person,
+        default=Timeouts.person,
         show_default=True,
         help="How long to wait for a touch or a replug.",
     )
@@ -146,7 +146,7 @@ def with_bench(command: Command) -> Command:
             raise click.UsageError("Give only one of --pin-file and --ask-pin.")
         if ask_pin and not tty.available():
             raise click.UsageError("--ask-pin needs a terminal. Use --pin-file instead.")
-        patience = Patience(answer=timeout, person=touch_timeout)
-        command(bench=Bench(bridge, devices, pin_file, ask_pin, finger, power, patience), **options)
+        timeouts = Timeouts(answer=timeout, person=touch_timeout)
+        command(bench=Bench(bridge, devices, pin_file, ask_pin, finger, power, timeouts), **options)
 
     return wrapper

@@ -10,7 +10,7 @@ from bridge.cli.output import tell
 from bridge.client.admin.reset_lock import resetting
 from bridge.client.keyring import KeyRing, place
 from bridge.client.reasons import TIMEOUT
-from bridge.lab.bench.keeper import KnownPin
+from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.slot import AttendedSlot, Operator, Slot
 from bridge.lab.bench.virtual_slot import VirtualSlot
 from bridge.sdk import Client

@@ -14,9 +14,20 @@ from fido2 import cbor as canonical
 from fido2.ctap1 import Ctap1
 from fido2.hid import CTAPHID
 
+from bridge.ctap.names import (
+    BioEnrollment,
+    BioSubcommand,
+    ClientPin,
+    Command,
+    CredentialManagement,
+    GetAssertion,
+    LargeBlobs,
+    MakeCredential,
+    ManagementSubcommand,
+    PinSubcommand,
+)
 from bridge.lab import ctap
-from bridge.lab.bench.keeper import PinKeeper
-from bridge.lab.ctap import Admin, Bio, BioAction, Blobs, Command, Get, Make, ManageAction, Pin, PinAction
+from bridge.lab.bench.pin_session import PinSession
 from bridge.lab.info import Info
 from bridge.lab.outcome import Skipped
 from bridge.verify import cbor
@@ -51,10 +62,19 @@ _EXTENSIONS = frozenset(
     {"credBlob", "credProtect", "hmac-secret", "hmac-secret-mc", "largeBlobKey", "minPinLength"}
     | {"pinComplexityPolicy", "thirdPartyPayment", ctap.UNKNOWN_NAME}
 )
-_PIN_QUESTIONS = (PinAction.GET_RETRIES, PinAction.GET_KEY_AGREEMENT, PinAction.GET_UV_RETRIES)
-_PIN_PROOFS = (PinAction.GET_TOKEN, PinAction.GET_TOKEN_USING_PIN)
-_MANAGEMENT_READS = range(ManageAction.METADATA, ManageAction.NEXT_CREDENTIAL + 1)
-_MANAGEMENT_SEQUELS = (ManageAction.NEXT_RP, ManageAction.NEXT_CREDENTIAL)
+_PIN_QUESTIONS = (
+    PinSubcommand.GET_PIN_RETRIES,
+    PinSubcommand.GET_KEY_AGREEMENT,
+    PinSubcommand.GET_UV_RETRIES,
+)
+_PIN_PROOFS = (PinSubcommand.GET_PIN_TOKEN, PinSubcommand.GET_TOKEN_USING_PIN)
+_MANAGEMENT_READS = range(
+    ManagementSubcommand.GET_CREDS_METADATA, ManagementSubcommand.ENUMERATE_CREDENTIALS_GET_NEXT + 1
+)
+_MANAGEMENT_SEQUELS = (
+    ManagementSubcommand.ENUMERATE_RPS_GET_NEXT,
+    ManagementSubcommand.ENUMERATE_CREDENTIALS_GET_NEXT,
+)
 # On any other key, these numbers are the vendor's own commands.
 _PREVIEWS: dict[int, str] = {
     Command.BIO_ENROLLMENT_PREVIEW: "userVerificationMgmtPreview",
@@ -75,11 +95,11 @@ def _allow(condition: object, what: str) -> None:
 class Guard:
     """Each `admit` method returns, or raises `Forbidden`."""
 
-    def __init__(self, keeper: PinKeeper, *, may_wipe: bool) -> None:
+    def __init__(self, pin_session: PinSession, *, may_wipe: bool) -> None:
         self.info = Info({})
         self.unasked_passkey: str | None = None  # The RP ID for which the key has kept one.
         self.may_wipe = may_wipe
-        self._keeper = keeper
+        self._pin_session = pin_session
         self._lifted = False
         self._rules: dict[int, Callable[[Parameters], None]] = {
             Command.MAKE_CREDENTIAL: self._make_credential,
@@ -161,51 +181,70 @@ class Guard:
             self._rules[command](parameters)
             return
         # However a key reads this, it finds no pinUvAuthParam: the byte that would label one is not there.
-        harmless = Get.PIN_UV_AUTH_PARAM not in request and ctap.RP_ID.encode() in request
+        harmless = GetAssertion.PIN_UV_AUTH_PARAM not in request and ctap.RP_ID.encode() in request
         _allow(command == Command.GET_ASSERTION and harmless, f"{name} in CBOR that it cannot read")
 
     def _make_credential(self, parameters: Parameters) -> None:
-        options, rp = parameters.get(Make.OPTIONS), parameters.get(Make.RP)
+        options, rp = parameters.get(MakeCredential.OPTIONS), parameters.get(MakeCredential.RP)
         _allow(not _may_ask_for_passkey(options), "creating a passkey")
         kept = self.unasked_passkey
         _allow(not kept, f"another registration, since the key kept the first as a passkey for {kept}")
         _own_rp(rp.get("id") if isinstance(rp, dict) else None)
-        _known_extensions(parameters.get(Make.EXTENSIONS))
-        self._genuine(parameters, Make.PIN_UV_AUTH_PARAM, parameters.get(Make.CLIENT_DATA_HASH))
+        _known_extensions(parameters.get(MakeCredential.EXTENSIONS))
+        self._genuine(
+            parameters, MakeCredential.PIN_UV_AUTH_PARAM, parameters.get(MakeCredential.CLIENT_DATA_HASH)
+        )
 
     def _get_assertion(self, parameters: Parameters) -> None:
-        _own_rp(parameters.get(Get.RP_ID))
-        _known_extensions(parameters.get(Get.EXTENSIONS))
-        self._genuine(parameters, Get.PIN_UV_AUTH_PARAM, parameters.get(Get.CLIENT_DATA_HASH))
+        _own_rp(parameters.get(GetAssertion.RP_ID))
+        _known_extensions(parameters.get(GetAssertion.EXTENSIONS))
+        self._genuine(
+            parameters, GetAssertion.PIN_UV_AUTH_PARAM, parameters.get(GetAssertion.CLIENT_DATA_HASH)
+        )
 
     def _client_pin(self, parameters: Parameters) -> None:
-        action = parameters.get(Pin.SUBCOMMAND)
+        action = parameters.get(ClientPin.SUBCOMMAND)
         if action in _PIN_PROOFS:
-            _allow(self._keeper.vouches_for(parameters), "guessing a PIN")
+            _allow(self._pin_session.vouches_for(parameters), "guessing a PIN")
             return
-        bare = parameters.keys() <= {Pin.PROTOCOL, Pin.SUBCOMMAND}
+        bare = parameters.keys() <= {ClientPin.PIN_UV_AUTH_PROTOCOL, ClientPin.SUBCOMMAND}
         _allow(bare and action in (*_PIN_QUESTIONS, ctap.UNASSIGNED, None), "setting or changing a PIN")
 
     def _credential_management(self, parameters: Parameters) -> None:
         """Solo 1 takes a missing pinUvAuthParam for a wrong one, and counts that as a wrong PIN."""
-        action = parameters.get(Admin.SUBCOMMAND)
+        action = parameters.get(CredentialManagement.SUBCOMMAND)
         _allow(type(action) is int and action in _MANAGEMENT_READS, "changing or deleting a passkey")
-        arguments = canonical.encode(parameters[Admin.ARGUMENTS]) if Admin.ARGUMENTS in parameters else b""
-        param = parameters.get(Admin.PIN_UV_AUTH_PARAM)
+        arguments = (
+            canonical.encode(parameters[CredentialManagement.SUBCOMMAND_PARAMS])
+            if CredentialManagement.SUBCOMMAND_PARAMS in parameters
+            else b""
+        )
+        param = parameters.get(CredentialManagement.PIN_UV_AUTH_PARAM)
         _allow(param or (param is None and action in _MANAGEMENT_SEQUELS), "a missing pinUvAuthParam")
-        self._genuine(parameters, Admin.PIN_UV_AUTH_PARAM, bytes([parameters[Admin.SUBCOMMAND]]) + arguments)
+        self._genuine(
+            parameters,
+            CredentialManagement.PIN_UV_AUTH_PARAM,
+            bytes([parameters[CredentialManagement.SUBCOMMAND]]) + arguments,
+        )
 
     def _bio_enrollment(self, parameters: Parameters) -> None:
-        bare = parameters.keys() <= {Bio.MODALITY, Bio.SUBCOMMAND, Bio.GET_MODALITY}
-        reads = parameters.get(Bio.SUBCOMMAND) in (None, BioAction.SENSOR_INFO)
+        bare = parameters.keys() <= {
+            BioEnrollment.MODALITY,
+            BioEnrollment.SUBCOMMAND,
+            BioEnrollment.GET_MODALITY,
+        }
+        reads = parameters.get(BioEnrollment.SUBCOMMAND) in (None, BioSubcommand.GET_FINGERPRINT_SENSOR_INFO)
         _allow(bare and reads, "listing or changing fingerprints")
 
     def _large_blobs(self, parameters: Parameters) -> None:
-        _allow(parameters.keys() <= {Blobs.GET, Blobs.OFFSET, Blobs.LENGTH}, "writing a large blob")
+        _allow(
+            parameters.keys() <= {LargeBlobs.GET, LargeBlobs.OFFSET, LargeBlobs.LENGTH},
+            "writing a large blob",
+        )
 
     def _genuine(self, parameters: Parameters, member: int, message: object) -> None:
         """Some keys count a wrong pinUvAuthParam as a wrong PIN. An empty one only asks for a touch."""
-        param, token = parameters.get(member, b""), self._keeper.token
+        param, token = parameters.get(member, b""), self._pin_session.token
         right = token and isinstance(message, bytes) and param == token.sign(message)
         _allow(param == b"" or right, "a wrong pinUvAuthParam")
 

@@ -11,12 +11,14 @@ from typing import Any
 from fido2 import cbor
 from fido2.hid import CAPABILITY, CTAPHID
 
+from bridge.ctap.names import Command, GetAssertion, MakeCredential
+from bridge.ctap.status import ERR
 from bridge.lab.bench import trace
 from bridge.lab.bench.guard import Guard
-from bridge.lab.bench.keeper import KnownPin, PinKeeper
-from bridge.lab.bench.line import Hung, Line, Patience
+from bridge.lab.bench.line import Hung, Line, Timeouts
+from bridge.lab.bench.pin_session import KnownPin, PinSession
 from bridge.lab.bench.slot import Slot
-from bridge.lab.ctap import ERR, Command, Get, Make, Reply, command_name, status_name
+from bridge.lab.ctap import Reply, command_name, status_name
 from bridge.lab.info import Info
 from bridge.lab.outcome import Failed, Skipped, expect
 from bridge.trust.metadata import Metadata
@@ -29,12 +31,12 @@ class TapSpent(Skipped):
     """The card has turned out to grant one presence for each tap. The check can start again."""
 
 
-class Key:
+class KeyUnderTest:
     def __init__(
         self,
         slot: Slot,
         metadata: Metadata,
-        patience: Patience,
+        timeouts: Timeouts,
         stop: Deadline,
         *,
         pin: KnownPin | None = None,
@@ -42,9 +44,9 @@ class Key:
         may_wipe: bool = False,
     ) -> None:
         self.metadata = metadata
-        self.keeper = PinKeeper(pin)
-        self.guard = Guard(self.keeper, may_wipe=may_wipe)
-        self.line = Line(slot, self.guard, patience, stop, touch=touch)
+        self.pin_session = PinSession(pin)
+        self.guard = Guard(self.pin_session, may_wipe=may_wipe)
+        self.line = Line(slot, self.guard, timeouts, stop, touch=touch)
         self.info = Info({})
         self.info_events: list[trace.Event] = []  # The evidence against a check that only reads `info`.
         self.observations: list[str] = []
@@ -73,7 +75,7 @@ class Key:
 
     def replug(self) -> None:
         before = self.info.aaguid
-        self.keeper.token, self._tap_spent = None, False
+        self.pin_session.token, self._tap_spent = None, False
         self.line.replug()
         if before and self.refresh().aaguid != before:
             self.line.close()
@@ -118,9 +120,9 @@ class Key:
         """Tell the guard if the first credential has become a passkey unasked, as CTAP 2.0 allows."""
         if self._first_rp_id and not (self._looked_for_passkey or self.guard.may_wipe):
             request: dict[int, Any] = {
-                Get.RP_ID: self._first_rp_id,
-                Get.CLIENT_DATA_HASH: os.urandom(32),
-                Get.OPTIONS: {"up": False},
+                GetAssertion.RP_ID: self._first_rp_id,
+                GetAssertion.CLIENT_DATA_HASH: os.urandom(32),
+                GetAssertion.OPTIONS: {"up": False},
             }
             self._looked_for_passkey = True
             if self.send(Command.GET_ASSERTION, request).accepted:
@@ -157,7 +159,7 @@ class Key:
 
 
 def _rp_id(request: Mapping[Any, Any]) -> str | None:
-    rp = request.get(Make.RP)
+    rp = request.get(MakeCredential.RP)
     rp_id = rp.get("id") if isinstance(rp, dict) else None
     return rp_id if isinstance(rp_id, str) else None
 

@@ -31,7 +31,7 @@ _PRESS_UNASKED_AFTER = 1.0  # Seconds. Some keys wait for a touch without a keep
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """Seconds."""
 
     answer: float = 5.0  # For a reply that needs nobody.
@@ -72,9 +72,9 @@ class Touch:
 
 
 class Line:
-    def __init__(self, slot: Slot, guard: Guard, patience: Patience, stop: Deadline, *, touch: bool) -> None:
+    def __init__(self, slot: Slot, guard: Guard, timeouts: Timeouts, stop: Deadline, *, touch: bool) -> None:
         self.slot = slot
-        self.patience = patience
+        self.timeouts = timeouts
         self.no_touch = None if touch else NO_TOUCH  # Why nobody will touch the key.
         self.no_replug = (
             None if touch or slot.has_power_switch else "Needs a replug, and --no-touch was given."
@@ -92,7 +92,7 @@ class Line:
     def open(self) -> None:
         """Take the key, and keep every other program from it until `close`."""
         self.close()
-        with self._within(self.patience.answer) as deadline:
+        with self._within(self.timeouts.answer) as deadline:
             opening = self.slot.device.open(deadline, on_exchange=self._record)
             try:
                 self._connection = self._hold.enter_context(opening)
@@ -107,10 +107,10 @@ class Line:
         self.close()
         self.events.append(TraceLine(command="(power cycle)"))
         try:
-            with self._within(self.patience.person) as deadline:
+            with self._within(self.timeouts.person) as deadline:
                 self.slot.replug(deadline)
         except TimedOut:
-            self.no_replug = f"The key was not plugged in again within {self.patience.person:g} s."
+            self.no_replug = f"The key was not plugged in again within {self.timeouts.person:g} s."
         except Skipped as failure:
             self.no_replug = str(failure)
         else:
@@ -125,11 +125,11 @@ class Line:
 
     def let_pass(self, seconds: float) -> None:
         """By the key's clock, which for a virtual key is the lab's to set."""
-        with self._within(seconds + self.patience.answer) as deadline:
+        with self._within(seconds + self.timeouts.answer) as deadline:
             self.slot.let_pass(seconds, deadline)
 
     def pause(self, seconds: float) -> None:
-        with self._within(seconds + self.patience.answer) as deadline:
+        with self._within(seconds + self.timeouts.answer) as deadline:
             deadline.sleep(seconds)
 
     @property
@@ -189,7 +189,7 @@ class Line:
         self._write(report)
 
     def receive_report(self, seconds: float) -> bytes | None:
-        with self._within(seconds + self.patience.answer) as self._hid.deadline:
+        with self._within(seconds + self.timeouts.answer) as self._hid.deadline:
             report = self._hid.unsafe_receive_report(seconds)
         if report is not None:
             self.events.append(trace.report(report, sent=False))
@@ -201,7 +201,7 @@ class Line:
         if not isinstance(card := self._connection, NfcConnection):
             raise Skipped("The key is not on an NFC reader.")
         for command in chain:
-            with self._within(self.patience.answer) as card.deadline:
+            with self._within(self.timeouts.answer) as card.deadline:
                 response = Response.parse(card.unsafe_transmit(command))
             self.events.append(trace.apdu(command, bytes(response)))
             if response.status != SW_OK:
@@ -216,12 +216,12 @@ class Line:
 
     def _write(self, report: bytes) -> None:
         self.events.append(trace.report(report, sent=True))
-        with self._within(self.patience.answer) as self._hid.deadline:
+        with self._within(self.timeouts.answer) as self._hid.deadline:
             self._hid.unsafe_send_report(report)
 
     def _await(self, command: int, payload: bytes, finger: Touch, *, expected: bool) -> bytes:
         """A key may ask for a touch where none was expected, and then has as long as for any other."""
-        with self._within(self.patience.person + self.patience.answer) as deadline:
+        with self._within(self.timeouts.person + self.timeouts.answer) as deadline:
 
             def on_status(status: Status) -> None:
                 if status is Status.TOUCH:
@@ -234,7 +234,7 @@ class Line:
                 elif not (expected or finger.asked_for):
                     deadline.cancel()
 
-            timer = threading.Timer(_PRESS_UNASKED_AFTER if expected else self.patience.answer, on_silence)
+            timer = threading.Timer(_PRESS_UNASKED_AFTER if expected else self.timeouts.answer, on_silence)
             self._connection.deadline, self._connection.on_status = deadline, on_status
             timer.start()
             try:

@@ -9,7 +9,8 @@ from typing import Any
 
 from fido2.ctap2.pin import PinProtocolV1, PinProtocolV2
 
-from bridge.lab.ctap import Members, Pin
+from bridge.ctap.names import ClientPin
+from bridge.lab.ctap import Members
 from bridge.lab.outcome import Failed
 
 _PROTOCOLS: dict[int, Any] = {1: PinProtocolV1(), 2: PinProtocolV2()}
@@ -43,7 +44,7 @@ class SharedSecret(Token):
     @property
     def parameters(self) -> dict[int, Any]:
         """What tells the key, in a clientPIN request, which secret is meant."""
-        return {Pin.PROTOCOL: self.protocol, Pin.KEY_AGREEMENT: self.platform_key}
+        return {ClientPin.PIN_UV_AUTH_PROTOCOL: self.protocol, ClientPin.KEY_AGREEMENT: self.platform_key}
 
     def encrypt(self, plaintext: bytes) -> bytes:
         return bytes(_PROTOCOLS[self.protocol].encrypt(self.value, plaintext))

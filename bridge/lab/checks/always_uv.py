@@ -6,9 +6,11 @@ import os
 
 from fido2.ctap1 import Ctap1
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import ConfigSubcommand
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import ERR, ConfigAction, Reply
+from bridge.lab.ctap import Reply
 from bridge.lab.fixtures import credential
 from bridge.lab.needs import CTAP2, NO_BUILT_IN_UV, PIN_FOR_CEREMONIES, U2F, WITH_PIN, option, setting
 from bridge.lab.outcome import expect
@@ -24,11 +26,11 @@ NO_SENSOR = Need(
 group = Group("config", "authenticatorConfig", needs=(CTAP2, option("authnrCfg"), setting("alwaysUv")))
 
 
-def _toggle(key: Key) -> Reply:
-    return configure(key, config_token(key), ConfigAction.TOGGLE_ALWAYS_UV)
+def _toggle(key: KeyUnderTest) -> Reply:
+    return configure(key, config_token(key), ConfigSubcommand.TOGGLE_ALWAYS_UV)
 
 
-def _turn_on(key: Key) -> None:
+def _turn_on(key: KeyUnderTest) -> None:
     """Until the check ends, if the key allows that: it need not let the setting be turned off."""
     if not key.info.offers("alwaysUv"):
         _toggle(key).ok()
@@ -36,7 +38,7 @@ def _turn_on(key: Key) -> None:
 
 
 @group.destructive("6.11.2", WITH_PIN)
-def always_uv_toggles(key: Key) -> None:
+def always_uv_toggles(key: KeyUnderTest) -> None:
     """toggleAlwaysUv turns the option over, and back."""
     for _ in range(2):
         was_on, reply = key.info.offers("alwaysUv"), _toggle(key)
@@ -48,21 +50,21 @@ def always_uv_toggles(key: Key) -> None:
 
 
 @group.destructive("6.4", WITH_PIN)
-def always_uv_options(key: Key) -> None:
+def always_uv_options(key: KeyUnderTest) -> None:
     """Under alwaysUv, the key does not offer to register without verification."""
     _turn_on(key)
     expect(not key.info.offers("makeCredUvNotRqd"), "makeCredUvNotRqd is true under alwaysUv.")
 
 
 @group.destructive("6.1.2", WITH_PIN, NO_BUILT_IN_UV, PIN_FOR_CEREMONIES)
-def always_uv_registration(key: Key) -> None:
+def always_uv_registration(key: KeyUnderTest) -> None:
     """Under alwaysUv, a registration needs a token."""
     _turn_on(key)
     key.refuses(make(key, token=None), "a registration without verification", ERR.PUAT_REQUIRED)
 
 
 @group.destructive("6.2.2", WITH_PIN, NO_BUILT_IN_UV, PIN_FOR_CEREMONIES, credential)
-def always_uv_assertion(key: Key, made: Registration) -> None:
+def always_uv_assertion(key: KeyUnderTest, made: Registration) -> None:
     """Under alwaysUv, an assertion with presence needs a token."""
     _turn_on(key)
     key.refuses(
@@ -71,14 +73,14 @@ def always_uv_assertion(key: Key, made: Registration) -> None:
 
 
 @group.destructive("7.2.4", WITH_PIN, U2F, NO_SENSOR)
-def always_uv_unlists_u2f(key: Key) -> None:
+def always_uv_unlists_u2f(key: KeyUnderTest) -> None:
     """Under alwaysUv, getInfo no longer lists U2F."""
     _turn_on(key)
     expect("U2F_V2" not in key.info.versions, "getInfo lists U2F_V2 under alwaysUv.")
 
 
 @group.destructive("7.2.4", WITH_PIN, U2F, NO_SENSOR)
-def always_uv_stops_u2f(key: Key) -> None:
+def always_uv_stops_u2f(key: KeyUnderTest) -> None:
     """Under alwaysUv, U2F is no way around the PIN."""
     _turn_on(key)
     response = u2f.send(key, Ctap1.INS.REGISTER, os.urandom(32) + u2f.APPLICATION, p1=u2f.ENFORCE_PRESENCE)
@@ -87,7 +89,7 @@ def always_uv_stops_u2f(key: Key) -> None:
 
 
 @group.destructive("7.2", WITH_PIN, replugs=1)
-def always_uv_kept_without_power(key: Key) -> None:
+def always_uv_kept_without_power(key: KeyUnderTest) -> None:
     """alwaysUv outlasts a power cycle."""
     _turn_on(key)
     key.replug()

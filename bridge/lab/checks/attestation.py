@@ -5,9 +5,9 @@ from __future__ import annotations
 from datetime import UTC, datetime
 from itertools import pairwise
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import MakeCredentialReply
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import Made
 from bridge.lab.fixtures import credential, each_algorithm
 from bridge.lab.needs import CTAP2
 from bridge.lab.outcome import Failed, Skipped, expect, skip_unless
@@ -39,46 +39,46 @@ _RULES = (
 
 
 @group.safe("8.1", credential)
-def format_(key: Key, made: Registration) -> None:
+def format_(key: KeyUnderTest, made: Registration) -> None:
     """The statement is in a registered format."""
     _keeps(made, rules.FORMAT_UNSUPPORTED)
 
 
 @group.safe("8", credential)
-def syntax(key: Key, made: Registration) -> None:
+def syntax(key: KeyUnderTest, made: Registration) -> None:
     """The statement has the members that its format prescribes, and no others."""
     _keeps(made, rules.STATEMENT_MALFORMED)
 
 
 @group.safe("8.2", credential)
-def certificates_readable(key: Key, made: Registration) -> None:
+def certificates_readable(key: KeyUnderTest, made: Registration) -> None:
     """x5c holds X.509 certificates in DER."""
     _keeps(made, rules.CERTIFICATE_MALFORMED)
     skip_unless(certificate_chain(made), "The attestation has no certificate.")
 
 
 @group.safe("8", credential)
-def signature(key: Key, made: Registration) -> None:
+def signature(key: KeyUnderTest, made: Registration) -> None:
     """The statement's signature covers the authenticator data and the clientDataHash."""
     _keeps(made, rules.ATTESTATION_SIGNATURE_INVALID)
-    skip_unless(made.members.values[Made.FMT] != "none", "The key attests nothing.")
+    skip_unless(made.members.values[MakeCredentialReply.FMT] != "none", "The key attests nothing.")
 
 
 @group.safe("8", each_algorithm)
-def each_algorithm_(key: Key, credentials: dict[int, Registration]) -> None:
+def each_algorithm_(key: KeyUnderTest, credentials: dict[int, Registration]) -> None:
     """The attestation's signature is valid whatever the credential's algorithm."""
     for made in credentials.values():
         signature(key, made)
 
 
 @group.safe("8.2.1", credential)
-def certificate_version(key: Key, made: Registration) -> None:
+def certificate_version(key: KeyUnderTest, made: Registration) -> None:
     """The attestation certificate is of version 3."""
     _certificate_keeps(made, rules.CERTIFICATE_VERSION)
 
 
 @group.safe("8.2.1", credential)
-def certificate_not_ca(key: Key, made: Registration) -> None:
+def certificate_not_ca(key: KeyUnderTest, made: Registration) -> None:
     """The attestation certificate cannot issue others."""
     _certificate_keeps(made, rules.CERTIFICATE_IS_CA)
     if read_chain(x5c(made))[0].is_ca is None:
@@ -86,25 +86,25 @@ def certificate_not_ca(key: Key, made: Registration) -> None:
 
 
 @group.safe("8.2.1", credential)
-def certificate_aaguid(key: Key, made: Registration) -> None:
+def certificate_aaguid(key: KeyUnderTest, made: Registration) -> None:
     """An AAGUID in the attestation certificate is the credential's."""
     _certificate_keeps(made, rules.CERTIFICATE_AAGUID_MISMATCH)
 
 
 @group.safe("8.2.1", credential)
-def certificate_subject(key: Key, made: Registration) -> None:
+def certificate_subject(key: KeyUnderTest, made: Registration) -> None:
     """The certificate's subject has a country, a vendor, a name and the unit "Authenticator Attestation"."""
     _certificate_keeps(made, rules.CERTIFICATE_SUBJECT)
 
 
 @group.safe("8.2.1", credential)
-def certificate_criticality(key: Key, made: Registration) -> None:
+def certificate_criticality(key: KeyUnderTest, made: Registration) -> None:
     """FIDO's extensions in the certificate are not marked critical."""
     _certificate_keeps(made, rules.CERTIFICATE_EXTENSION_CRITICAL)
 
 
 @group.safe("8.2.2", credential)
-def no_serial_number(key: Key, made: Registration) -> None:
+def no_serial_number(key: KeyUnderTest, made: Registration) -> None:
     """Only an enterprise attestation carries the key's serial number."""
     _certificate_keeps(made, rules.CERTIFICATE_MALFORMED)
     expect(
@@ -113,7 +113,7 @@ def no_serial_number(key: Key, made: Registration) -> None:
 
 
 @group.safe("8.2", credential)
-def chain(key: Key, made: Registration) -> None:
+def chain(key: KeyUnderTest, made: Registration) -> None:
     """Each certificate in x5c is issued by the next."""
     sent, now = certificate_chain(made), datetime.now(UTC)
     skip_unless(sent, "The attestation has no certificate.")
@@ -144,4 +144,7 @@ def _keeps(made: Registration, rule: Rule) -> None:
 
 def _certificate_keeps(made: Registration, rule: Rule) -> None:
     _keeps(made, rule)
-    skip_unless(made.members.values[Made.FMT] == "packed" and x5c(made), "The key has no packed certificate.")
+    skip_unless(
+        made.members.values[MakeCredentialReply.FMT] == "packed" and x5c(made),
+        "The key has no packed certificate.",
+    )

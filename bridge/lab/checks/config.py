@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Config, ConfigParams, ConfigSubcommand, Permission
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import Token
 from bridge.lab.check import Group, fixture
-from bridge.lab.ctap import ERR, UNASSIGNED, Admin, ConfigAction, Permission, Reply
+from bridge.lab.ctap import UNASSIGNED, Reply
 from bridge.lab.info import MAX_PIN_BYTES
 from bridge.lab.needs import (
     BLANK,
@@ -21,8 +23,6 @@ from bridge.lab.needs import (
 )
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.admin import (
-    FORCE_CHANGE_PIN,
-    NEW_MIN_PIN_LENGTH,
     config_token,
     configure,
     set_pin_policy,
@@ -44,22 +44,22 @@ POLICY = option("setMinPINLength")
 group = Group("config", "authenticatorConfig", needs=(CTAP2, option("authnrCfg")))
 
 
-def _any_setting(key: Key, token: Token | None, changes: Changes = None) -> Reply:
+def _any_setting(key: KeyUnderTest, token: Token | None, changes: Changes = None) -> Reply:
     """A subcommand that the key has, for a request that it is to refuse."""
     if key.info.offers("setMinPINLength"):
-        arguments = {NEW_MIN_PIN_LENGTH: key.info.min_pin_length}
-        return configure(key, token, ConfigAction.SET_MIN_PIN_LENGTH, arguments, changes)
+        arguments = {ConfigParams.NEW_MIN_PIN_LENGTH: key.info.min_pin_length}
+        return configure(key, token, ConfigSubcommand.SET_MIN_PIN_LENGTH, arguments, changes)
     skip_unless(key.info.options.keys() & {"alwaysUv", "ep"}, "The key has no setting that the lab knows.")
     toggles = "alwaysUv" in key.info.options
-    action = ConfigAction.TOGGLE_ALWAYS_UV if toggles else ConfigAction.ENABLE_ENTERPRISE_ATTESTATION
+    action = ConfigSubcommand.TOGGLE_ALWAYS_UV if toggles else ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION
     return configure(key, token, action, changes=changes)
 
 
-def _must_change(key: Key) -> bool:
+def _must_change(key: KeyUnderTest) -> bool:
     return key.info.members.get("forcePINChange") is True
 
 
-def _force_change(key: Key) -> None:
+def _force_change(key: KeyUnderTest) -> None:
     """Until the check ends, when the key gets its PIN back by way of another."""
     pin, other = current_pin(key), other_pin(key)
 
@@ -68,33 +68,33 @@ def _force_change(key: Key) -> None:
             change_pin(key, other).ok()
         change_pin(key, pin).ok()
 
-    set_pin_policy(key, {FORCE_CHANGE_PIN: True}).ok()
+    set_pin_policy(key, {ConfigParams.FORCE_CHANGE_PIN: True}).ok()
     key.defer(comply)
 
 
 @fixture("a raised minimum PIN length", WITH_PIN, POLICY)
-def minimum(key: Key) -> int:
+def minimum(key: KeyUnderTest) -> int:
     """Only a reset lowers it again. The lab's PIN is long enough still."""
     length = key.info.min_pin_length + 1
     skip_unless(length <= len(current_pin(key)), "The minimum PIN length is at its maximum.")
-    set_pin_policy(key, {NEW_MIN_PIN_LENGTH: length}).ok()
+    set_pin_policy(key, {ConfigParams.NEW_MIN_PIN_LENGTH: length}).ok()
     return length
 
 
 @group.destructive("6.11", BLANK, POLICY, UV_OPTIONAL, NO_BUILT_IN_UV)
-def open_without_pin(key: Key) -> None:
+def open_without_pin(key: KeyUnderTest) -> None:
     """A key that has no PIN can be configured without a token."""
     _any_setting(key, None).ok()
 
 
 @group.destructive("6.11", WITH_PIN)
-def needs_token(key: Key) -> None:
+def needs_token(key: KeyUnderTest) -> None:
     """A key that has a PIN is not configured without a token."""
     key.refuses(_any_setting(key, None), "a setting without a token", ERR.PUAT_REQUIRED)
 
 
 @group.destructive("6.11", WITH_PIN)
-def forged(key: Key) -> None:
+def forged(key: KeyUnderTest) -> None:
     """The pinUvAuthParam is verified."""
     key.refuses(
         _any_setting(key, forged_token(config_token(key))), "a wrong pinUvAuthParam", ERR.PIN_AUTH_INVALID
@@ -102,60 +102,66 @@ def forged(key: Key) -> None:
 
 
 @group.destructive("6.11", WITH_PIN, POLICY)
-def arguments_are_signed(key: Key) -> None:
+def arguments_are_signed(key: KeyUnderTest) -> None:
     """A pinUvAuthParam does not serve for other arguments."""
-    reply = _any_setting(key, config_token(key), {Admin.ARGUMENTS: {FORCE_CHANGE_PIN: False}})
+    reply = _any_setting(
+        key, config_token(key), {Config.SUBCOMMAND_PARAMS: {ConfigParams.FORCE_CHANGE_PIN: False}}
+    )
     key.refuses(reply, "arguments other than those that were signed", ERR.PIN_AUTH_INVALID)
 
 
 @group.destructive("6.11", WITH_PIN, PERMISSIONS, PIN_FOR_CEREMONIES)
-def needs_acfg(key: Key) -> None:
+def needs_acfg(key: KeyUnderTest) -> None:
     """A token without the permission acfg configures nothing."""
     key.refuses(_any_setting(key, get_token(key)), "a token without acfg", ERR.PIN_AUTH_INVALID)
 
 
 @group.destructive("6.11", WITH_PIN)
-def protocol(key: Key) -> None:
+def protocol(key: KeyUnderTest) -> None:
     """The token's protocol must be given, and known."""
     for number, what, status in (
         (None, "no", ERR.MISSING_PARAMETER),
         (UNASSIGNED, "an unassigned", ERR.INVALID_PARAMETER),
     ):
         key.refuses(
-            _any_setting(key, config_token(key), {Admin.PROTOCOL: number}), f"{what} protocol", status
+            _any_setting(key, config_token(key), {Config.PIN_UV_AUTH_PROTOCOL: number}),
+            f"{what} protocol",
+            status,
         )
 
 
 @group.destructive("6.11", WITH_PIN)
-def unknown_subcommand(key: Key) -> None:
+def unknown_subcommand(key: KeyUnderTest) -> None:
     """An unassigned subcommand is refused."""
     reply = configure(key, config_token(key), UNASSIGNED)
     key.refuses(reply, "an unassigned subcommand", ERR.INVALID_PARAMETER, ERR.INVALID_SUBCOMMAND)
 
 
 @group.destructive("6.11.4", minimum)
-def minimum_reported(key: Key, length: int) -> None:
+def minimum_reported(key: KeyUnderTest, length: int) -> None:
     """getInfo shows a new minimum PIN length."""
     expect(key.info.min_pin_length == length, f"minPINLength is {key.info.min_pin_length}, not {length}.")
 
 
 @group.destructive("6.11.4", minimum)
-def minimum_enforced(key: Key, length: int) -> None:
+def minimum_enforced(key: KeyUnderTest, length: int) -> None:
     """A PIN that only the old minimum allowed is refused."""
     reply = change_pin(key, pin_of_length(length - 1))
     key.refuses(reply, f"a PIN of {length - 1} characters", ERR.PIN_POLICY_VIOLATION)
 
 
 @group.destructive("6.11.4", minimum)
-def minimum_never_falls(key: Key, length: int) -> None:
+def minimum_never_falls(key: KeyUnderTest, length: int) -> None:
     """The minimum PIN length cannot be lowered."""
     key.refuses(
-        set_pin_policy(key, {NEW_MIN_PIN_LENGTH: length - 1}), "a lower minimum", ERR.PIN_POLICY_VIOLATION
+        set_pin_policy(key, {ConfigParams.NEW_MIN_PIN_LENGTH: length - 1}),
+        "a lower minimum",
+        ERR.PIN_POLICY_VIOLATION,
     )
 
 
 @group.destructive("6.11.4", minimum, replugs=1)
-def minimum_kept_without_power(key: Key, length: int) -> None:
+def minimum_kept_without_power(key: KeyUnderTest, length: int) -> None:
     """The minimum PIN length outlasts a power cycle."""
     key.replug()
     found = key.refresh().min_pin_length
@@ -163,30 +169,30 @@ def minimum_kept_without_power(key: Key, length: int) -> None:
 
 
 @group.destructive("6.11.4", WITH_PIN, POLICY, spoils=True)
-def minimum_above_the_pin(key: Key) -> None:
+def minimum_above_the_pin(key: KeyUnderTest) -> None:
     """A minimum that the present PIN does not meet forces a change."""
     length = len(current_pin(key)) + 1
     skip_unless(length <= key.info.number("maxPINLength", MAX_PIN_BYTES), "The PIN has the maximum length.")
-    set_pin_policy(key, {NEW_MIN_PIN_LENGTH: length}).ok()
+    set_pin_policy(key, {ConfigParams.NEW_MIN_PIN_LENGTH: length}).ok()
     expect(_must_change(key), "forcePINChange is not true, though the PIN is too short.")
 
 
 @group.destructive("6.11.4", BLANK, CLIENT_PIN, POLICY, UV_OPTIONAL, NO_BUILT_IN_UV)
-def force_change_without_pin(key: Key) -> None:
+def force_change_without_pin(key: KeyUnderTest) -> None:
     """No change can be forced before there is a PIN."""
-    reply = configure(key, None, ConfigAction.SET_MIN_PIN_LENGTH, {FORCE_CHANGE_PIN: True})
+    reply = configure(key, None, ConfigSubcommand.SET_MIN_PIN_LENGTH, {ConfigParams.FORCE_CHANGE_PIN: True})
     key.refuses(reply, "forceChangePin without a PIN", ERR.PIN_NOT_SET)
 
 
 @group.destructive("6.11.4", WITH_PIN, POLICY)
-def force_change_reported(key: Key) -> None:
+def force_change_reported(key: KeyUnderTest) -> None:
     """getInfo shows a forced change."""
     _force_change(key)
     expect(_must_change(key), "forcePINChange is not true after forceChangePin.")
 
 
 @group.destructive("6.5.5.7", WITH_PIN, POLICY, PERMISSIONS)
-def force_change_withholds_tokens(key: Key) -> None:
+def force_change_withholds_tokens(key: KeyUnderTest) -> None:
     """A PIN that must be changed earns no token."""
     _force_change(key)
     key.refuses(try_pin(key, current_pin(key)), "getPinToken", ERR.PIN_INVALID, ERR.PIN_POLICY_VIOLATION)
@@ -195,14 +201,14 @@ def force_change_withholds_tokens(key: Key) -> None:
 
 
 @group.destructive("6.5.5.6", WITH_PIN, POLICY)
-def force_change_wants_another(key: Key) -> None:
+def force_change_wants_another(key: KeyUnderTest) -> None:
     """A forced change is not met by the same PIN."""
     _force_change(key)
     key.refuses(change_pin(key, current_pin(key)), "the same PIN as the new one", ERR.PIN_POLICY_VIOLATION)
 
 
 @group.destructive("6.5.5.6", WITH_PIN, POLICY)
-def force_change_ends(key: Key) -> None:
+def force_change_ends(key: KeyUnderTest) -> None:
     """A new PIN ends a forced change."""
     _force_change(key)
     change_pin(key, other_pin(key)).ok()
@@ -210,8 +216,8 @@ def force_change_ends(key: Key) -> None:
 
 
 @group.destructive("6.11.1", WITH_PIN, setting("ep"), spoils=True)
-def enterprise_attestation(key: Key) -> None:
+def enterprise_attestation(key: KeyUnderTest) -> None:
     """Enterprise attestation can be enabled, and enabling it again does not turn it off."""
     for _ in range(2):
-        configure(key, config_token(key), ConfigAction.ENABLE_ENTERPRISE_ATTESTATION).ok()
+        configure(key, config_token(key), ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION).ok()
         expect(key.info.offers("ep"), "The option ep is not true after enableEnterpriseAttestation.")

@@ -8,9 +8,11 @@ from typing import Any
 import cbor2
 from fido2 import cbor as canonical
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command, GetAssertion, PinSubcommand
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import ERR, UNASSIGNED, UNKNOWN_NAME, Command, Get, PinAction, Reply, status_name
+from bridge.lab.ctap import UNASSIGNED, UNKNOWN_NAME, Reply, status_name
 from bridge.lab.fixtures import assertion, credential
 from bridge.lab.info import LEAST_MESSAGE_SIZE
 from bridge.lab.needs import CBOR, CTAP2, member
@@ -31,115 +33,115 @@ _TAKES_1024 = Need(
 
 
 @group.safe("8")
-def info_well_formed(key: Key) -> None:
+def info_well_formed(key: KeyUnderTest) -> None:
     """getInfo's reply is one item of definite length, without tags or repeated keys."""
     cbor.decode(_get_info(key), "getInfo's reply")
 
 
 @group.safe("8", CTAP2)
-def info_sorted(key: Key) -> None:
+def info_sorted(key: KeyUnderTest) -> None:
     """The maps in getInfo's reply are in canonical order."""
     expect(cbor.decode_from(_get_info(key), 0).is_sorted, "A map in getInfo's reply is not sorted.")
 
 
 @group.safe("8", CTAP2)
-def info_shortest(key: Key) -> None:
+def info_shortest(key: KeyUnderTest) -> None:
     """The numbers and lengths in getInfo's reply are as short as they can be."""
     _expect_shortest(_get_info(key), 0, "getInfo's reply")
 
 
 @group.safe("8", credential)
-def registration_canonical(key: Key, made: Registration) -> None:
+def registration_canonical(key: KeyUnderTest, made: Registration) -> None:
     """makeCredential's reply is canonical."""
     _expect_canonical_reply(made.reply, "makeCredential's reply")
 
 
 @group.safe("8", credential)
-def public_key_canonical(key: Key, made: Registration) -> None:
+def public_key_canonical(key: KeyUnderTest, made: Registration) -> None:
     """The public key inside the authenticator data is canonical."""
     _expect_canonical(made.auth_data, _CREDENTIAL_ID_AT + len(made.id), "The credential's public key")
 
 
 @group.safe("8", assertion)
-def assertion_canonical(key: Key, signed: Assertion) -> None:
+def assertion_canonical(key: KeyUnderTest, signed: Assertion) -> None:
     """getAssertion's reply is canonical."""
     _expect_canonical_reply(signed.reply, "getAssertion's reply")
 
 
 @group.safe("8", _AGREES_ON_KEYS)
-def key_agreement_canonical(key: Key) -> None:
+def key_agreement_canonical(key: KeyUnderTest) -> None:
     """The reply with the key agreement key is canonical."""
-    _expect_canonical_reply(client_pin.ask(key, PinAction.GET_KEY_AGREEMENT), "clientPIN's reply")
+    _expect_canonical_reply(client_pin.ask(key, PinSubcommand.GET_KEY_AGREEMENT), "clientPIN's reply")
 
 
 @group.safe("8.1", CTAP2)
-def unknown_command(key: Key) -> None:
+def unknown_command(key: KeyUnderTest) -> None:
     """An unknown command byte is refused."""
     key.refuses(key.send(UNASSIGNED), "an unknown command", ERR.INVALID_COMMAND)
 
 
 @group.safe("8", CTAP2)
-def unknown_parameter(key: Key) -> None:
+def unknown_parameter(key: KeyUnderTest) -> None:
     """A map key that the key does not know is ignored."""
     _expect_understood(key, probe.request() | {UNASSIGNED: 1}, "an unknown parameter")
 
 
 @group.safe("8", CTAP2)
-def four_levels(key: Key) -> None:
+def four_levels(key: KeyUnderTest) -> None:
     """Four levels of maps and arrays are understood."""
     _expect_understood(key, _with_extension({"a": [1]}), "four levels of nesting")
 
 
 @group.safe("8", CTAP2, _TAKES_1024)
-def least_message_size(key: Key) -> None:
+def least_message_size(key: KeyUnderTest) -> None:
     """A request of 1024 bytes is understood."""
     _expect_understood(key, _of_size(LEAST_MESSAGE_SIZE), f"{LEAST_MESSAGE_SIZE} bytes")
 
 
 @group.safe("8", member("maxMsgSize"))
-def claimed_message_size(key: Key) -> None:
+def claimed_message_size(key: KeyUnderTest) -> None:
     """A request as long as maxMsgSize is understood."""
     size = min(key.info.max_message_size, MAX_MESSAGE_SIZE)
     _expect_understood(key, _of_size(size), f"{size} bytes")
 
 
 @group.safe("8", CTAP2)
-def truncated(key: Key) -> None:
+def truncated(key: KeyUnderTest) -> None:
     """A request that ends too early is refused."""
     _expect_refused(key, probe.encoded()[:-1], "a request that ends too early")
 
 
 @group.safe("8", CTAP2)
-def length_beyond_message(key: Key) -> None:
+def length_beyond_message(key: KeyUnderTest) -> None:
     """A string that claims four gigabytes is refused."""
-    honest = canonical.encode(probe.request()[Get.CLIENT_DATA_HASH])
+    honest = canonical.encode(probe.request()[GetAssertion.CLIENT_DATA_HASH])
     request = probe.encoded().replace(honest, b"\x5a\xff\xff\xff\xff")
     _expect_refused(key, request, "a string longer than its message")
 
 
 @group.safe("8", CTAP2)
-def not_a_map(key: Key) -> None:
+def not_a_map(key: KeyUnderTest) -> None:
     """Parameters in an array are refused."""
     _expect_refused(key, canonical.encode(list(probe.request().values())), "an array of parameters")
 
 
 @group.safe("8", CTAP2)
-def deep_nesting(key: Key) -> None:
+def deep_nesting(key: KeyUnderTest) -> None:
     """Hundreds of levels of arrays do not overflow the key's stack."""
     request = canonical.encode(probe.request() | {UNASSIGNED: 0})[:-1] + b"\x81" * 300 + b"\0"
     _expect_refused(key, request, "300 levels of nesting")
 
 
 @group.safe("8", CTAP2)
-def repeated_key(key: Key) -> None:
+def repeated_key(key: KeyUnderTest) -> None:
     """A map with a key twice does no harm, and should be refused."""
     head, members = probe.encoded()[0], probe.encoded()[1:]
-    again = canonical.encode({Get.OPTIONS: probe.request()[Get.OPTIONS]})[1:]
+    again = canonical.encode({GetAssertion.OPTIONS: probe.request()[GetAssertion.OPTIONS]})[1:]
     _expect_refused(key, bytes([head + 1]) + members + again, "a map with a key twice")
 
 
 @group.safe("8", CTAP2)
-def not_canonical(key: Key) -> None:
+def not_canonical(key: KeyUnderTest) -> None:
     """CBOR that is valid, but not canonical, does no harm, and should be refused."""
     head, members = probe.encoded()[:1], probe.encoded()[1:]
     forms = {
@@ -155,12 +157,12 @@ def not_canonical(key: Key) -> None:
 
 
 @group.safe("8", CTAP2)
-def trailing_bytes(key: Key) -> None:
+def trailing_bytes(key: KeyUnderTest) -> None:
     """Bytes after the parameters do no harm, and should be refused."""
     _expect_refused(key, probe.encoded() + b"\0", "bytes after the parameters")
 
 
-def _get_info(key: Key) -> bytes:
+def _get_info(key: KeyUnderTest) -> bytes:
     reply = key.send(Command.GET_INFO)
     expect(reply.accepted, f"The key refused getInfo: {status_name(reply.status)}.")
     return reply.data
@@ -184,7 +186,7 @@ def _expect_shortest(data: bytes, start: int, what: str) -> None:
 
 
 def _with_extension(value: object) -> dict[int, Any]:
-    return probe.request() | {Get.EXTENSIONS: {UNKNOWN_NAME: value}}
+    return probe.request() | {GetAssertion.EXTENSIONS: {UNKNOWN_NAME: value}}
 
 
 def _of_size(size: int) -> dict[int, Any]:
@@ -195,12 +197,12 @@ def _of_size(size: int) -> dict[int, Any]:
     return _with_extension(bytes(filler))
 
 
-def _expect_understood(key: Key, request: Mapping[int, Any], what: str) -> None:
+def _expect_understood(key: KeyUnderTest, request: Mapping[int, Any], what: str) -> None:
     usual, status = probe.usual_status(key), key.send(Command.GET_ASSERTION, request).status
     expect(status == usual, f"With {what}, a request got {status_name(status)}, not {status_name(usual)}.")
 
 
-def _expect_refused(key: Key, request: bytes, what: str) -> None:
+def _expect_refused(key: KeyUnderTest, request: bytes, what: str) -> None:
     """The credential is unknown, so a lenient key refuses too, and shows itself by the usual status."""
     usual, reply = probe.usual_status(key), key.send(Command.GET_ASSERTION, request)
     if reply.status == usual and usual not in _MALFORMED:

@@ -14,10 +14,18 @@ from collections.abc import Iterable
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import MakeCredentialReply
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need, fixture
-from bridge.lab.ctap import Made
-from bridge.lab.fixtures import Restart, credential, each_algorithm, restarts, signer, survived, twin
+from bridge.lab.fixtures import (
+    Restart,
+    credential,
+    each_algorithm,
+    restarts,
+    second_credential,
+    signer,
+    survived,
+)
 from bridge.lab.needs import CTAP2
 from bridge.lab.outcome import Failed, expect, skip_unless
 from bridge.lab.protocol.ceremonies import Assertion, Registration, sign
@@ -33,7 +41,7 @@ _ROCA_GENERATOR = 65537
 _ROCA_PRIMES = [p for p in range(3, 702) if all(p % q for q in range(2, math.isqrt(p) + 1))]
 
 
-def _of_kind(key: Key, kind: str) -> list[int]:
+def _of_kind(key: KeyUnderTest, kind: str) -> list[int]:
     return [each for each in key.info.algorithms if kind in ALGORITHMS[each].key_kinds]
 
 
@@ -43,31 +51,31 @@ _RSA = Need("The key does not list RSA.", lambda key: _of_kind(key, "RSA"))
 
 
 @fixture("a run of signatures", signer)
-def signatures(key: Key, made: Registration) -> list[Assertion]:
+def signatures(key: KeyUnderTest, made: Registration) -> list[Assertion]:
     return [sign(key, made) for _ in range(_SAMPLES)]
 
 
 @group.safe("WebAuthn §6.5.5", signer, signatures)
-def every_signature_valid(key: Key, made: Registration, run: list[Assertion]) -> None:
+def every_signature_valid(key: KeyUnderTest, made: Registration, run: list[Assertion]) -> None:
     """Every signature of a long run is valid, whatever the lengths and top bits of its numbers."""
     for signed in run:
         signed.verify(made)
 
 
 @group.safe(_NONCES, _ES256, signatures)
-def ecdsa_nonces(key: Key, run: list[Assertion]) -> None:
+def ecdsa_nonces(key: KeyUnderTest, run: list[Assertion]) -> None:
     """No ECDSA nonce signs two messages."""
     _expect_distinct((_r(each.signature) for each in run), "Two signatures share a nonce.")
 
 
 @group.safe(_NONCES, _ES256, signatures)
-def ecdsa_nonces_not_small(key: Key, run: list[Assertion]) -> None:
+def ecdsa_nonces_not_small(key: KeyUnderTest, run: list[Assertion]) -> None:
     """No ECDSA nonce is a small number, as a counter would give."""
     expect(_small_points().isdisjoint(_r(each.signature) for each in run), f"A nonce is below {_SMALL}.")
 
 
-@group.safe(_NONCES, _ES256, signer, twin)
-def nonces_across_credentials(key: Key, first: Registration, second: Registration) -> None:
+@group.safe(_NONCES, _ES256, signer, second_credential)
+def nonces_across_credentials(key: KeyUnderTest, first: Registration, second: Registration) -> None:
     """Two credentials use different nonces for one clientDataHash, so it alone does not decide them."""
     challenge = os.urandom(32)
     nonces = (_r(sign(key, made, client_data_hash=challenge).signature) for made in (first, second))
@@ -75,16 +83,16 @@ def nonces_across_credentials(key: Key, first: Registration, second: Registratio
 
 
 @group.safe(_NONCES, _ES256, survived)
-def nonces_after_power_cycle(key: Key, cycles: list[Restart]) -> None:
+def nonces_after_power_cycle(key: KeyUnderTest, cycles: list[Restart]) -> None:
     """The nonces do not start over when the key is plugged in again."""
     nonces = (_r(Assertion(each.signed).signature) for each in cycles)
     _expect_distinct(nonces, "The first signature after power-up always has the same nonce.")
 
 
-@group.safe(_NONCES, credential, twin)
-def attestation_nonces(key: Key, first: Registration, second: Registration) -> None:
+@group.safe(_NONCES, credential, second_credential)
+def attestation_nonces(key: KeyUnderTest, first: Registration, second: Registration) -> None:
     """The attestation key, which a whole batch shares, does not repeat a nonce."""
-    statements = [made.members.map(Made.ATT_STMT) for made in (first, second)]
+    statements = [made.members.map(MakeCredentialReply.ATT_STMT) for made in (first, second)]
     by_ecdsa = all("sig" in each and each.values.get("alg", -7) == ES256.identifier for each in statements)
     skip_unless(by_ecdsa, "The key does not attest with ES256.")
     _expect_distinct(
@@ -93,21 +101,21 @@ def attestation_nonces(key: Key, first: Registration, second: Registration) -> N
 
 
 @group.safe("RFC 8032 §5.1.6", _EDDSA, signer, each_algorithm)
-def eddsa_nonces(key: Key, _: Registration, credentials: dict[int, Registration]) -> None:
+def eddsa_nonces(key: KeyUnderTest, _: Registration, credentials: dict[int, Registration]) -> None:
     """No EdDSA nonce signs two messages."""
     made = credentials[_of_kind(key, "Ed25519")[0]]
     run = [sign(key, made).signature for _ in range(_SAMPLES // 4)]
     _expect_distinct((each[: len(each) // 2] for each in run), "Two signatures share a nonce.")
 
 
-@group.safe("6.1.2", credential, twin)
-def fresh_keys(key: Key, first: Registration, second: Registration) -> None:
+@group.safe("6.1.2", credential, second_credential)
+def fresh_keys(key: KeyUnderTest, first: Registration, second: Registration) -> None:
     """Each registration makes a new key pair, even for the same RP and user."""
     _expect_distinct(map(_public_key, (first, second)), "Two credentials have the same key.")
 
 
-@group.safe("WebAuthn §4", credential, twin)
-def fresh_ids(key: Key, first: Registration, second: Registration) -> None:
+@group.safe("WebAuthn §4", credential, second_credential)
+def fresh_ids(key: KeyUnderTest, first: Registration, second: Registration) -> None:
     """Each registration makes a new credential ID, with room for 100 bits of entropy."""
     expect(first.id != second.id, "Two credentials have the same ID.")
     differing = sum(a != b for a, b in zip(first.id, second.id, strict=False))
@@ -116,20 +124,20 @@ def fresh_ids(key: Key, first: Registration, second: Registration) -> None:
 
 
 @group.safe("6.1.2", restarts)
-def keys_after_power_cycle(key: Key, cycles: list[Restart]) -> None:
+def keys_after_power_cycle(key: KeyUnderTest, cycles: list[Restart]) -> None:
     """Key pairs and credential IDs do not start over when the key is plugged in again."""
     _expect_distinct((_public_key(each.made) for each in cycles), "The first key after power-up repeats.")
     _expect_distinct((each.made.id for each in cycles), "The first credential ID after power-up repeats.")
 
 
 @group.safe("FIPS 186-5 §A.2", _ES256, credential)
-def private_key_not_small(key: Key, made: Registration) -> None:
+def private_key_not_small(key: KeyUnderTest, made: Registration) -> None:
     """The private key is not a small number."""
     expect(_x(made) not in _small_points(), f"The private key is below {_SMALL}.")
 
 
 @group.safe("WebAuthn §4", _ES256, credential)
-def id_hides_private_key(key: Key, made: Registration) -> None:
+def id_hides_private_key(key: KeyUnderTest, made: Registration) -> None:
     """The credential ID, which is public, does not hold the private key in the clear."""
     for start in range(len(made.id) - _P256_BYTES + 1):
         window = made.id[start : start + _P256_BYTES]
@@ -141,7 +149,7 @@ def id_hides_private_key(key: Key, made: Registration) -> None:
 
 
 @group.safe("FIPS 186-5 §A.1", _RSA, each_algorithm)
-def rsa_modulus(key: Key, credentials: dict[int, Registration]) -> None:
+def rsa_modulus(key: KeyUnderTest, credentials: dict[int, Registration]) -> None:
     """An RSA modulus has no small factor, no close factors, and not the mark of ROCA (CVE-2017-15361)."""
     for algorithm in _of_kind(key, "RSA"):
         public_key = credentials[algorithm].credential.public_key.key

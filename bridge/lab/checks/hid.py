@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from fido2.hid import CAPABILITY, CTAPHID
 
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.lab.bench.guard import HEADER_SIZE, INITIAL
-from bridge.lab.bench.key import Key
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import ERR, UNASSIGNED, Command
+from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.info import LEAST_MESSAGE_SIZE
 from bridge.lab.needs import CBOR, HID
 from bridge.lab.outcome import Failed, expect, skip_unless
@@ -25,20 +27,20 @@ _WINKS = Need("The key does not offer WINK.", lambda key: key.line.capabilities 
 
 
 @group.safe("11.2.9.1.3")
-def init_reply(key: Key) -> None:
+def init_reply(key: KeyUnderTest) -> None:
     """INIT's reply repeats the nonce, has all its fields, and allocates a channel that is not reserved."""
     Channel.parse(Hid(key).init())
 
 
 @group.safe("11.2.9.1.3")
-def protocol_version(key: Key) -> None:
+def protocol_version(key: KeyUnderTest) -> None:
     """The protocol's version is 2."""
     version = Channel.parse(Hid(key).init()).protocol_version
     expect(version == _PROTOCOL_VERSION, f"The key speaks version {version} of CTAPHID.")
 
 
 @group.safe("11.2.9.1.3")
-def capabilities(key: Key) -> None:
+def capabilities(key: KeyUnderTest) -> None:
     """The capability flags leave a protocol to speak, and the reserved ones are zero."""
     flags = key.line.capabilities
     expect(flags & CAPABILITY.CBOR or not flags & CAPABILITY.NMSG, "The key offers neither CBOR nor MSG.")
@@ -46,7 +48,7 @@ def capabilities(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.3")
-def init_length(key: Key) -> None:
+def init_length(key: KeyUnderTest) -> None:
     """An INIT whose nonce is too short does not put the key out of order."""
     hid = Hid(key)
     channel = hid.channel()
@@ -57,7 +59,7 @@ def init_length(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.3")
-def init_keeps_channel(key: Key) -> None:
+def init_keeps_channel(key: KeyUnderTest) -> None:
     """INIT on an allocated channel answers with that channel."""
     hid = Hid(key)
     channel = hid.channel()
@@ -66,14 +68,14 @@ def init_keeps_channel(key: Key) -> None:
 
 
 @group.safe("11.2.3")
-def channels_differ(key: Key) -> None:
+def channels_differ(key: KeyUnderTest) -> None:
     """Two programs do not get the same channel."""
     hid = Hid(key)
     expect(hid.channel() != hid.channel(), "The key allocated the same channel twice in a row.")
 
 
 @group.safe("11.2.3")
-def channels_coexist(key: Key) -> None:
+def channels_coexist(key: KeyUnderTest) -> None:
     """A channel still works after another has been allocated."""
     hid = Hid(key)
     older, newer = hid.channel(), hid.channel()
@@ -82,7 +84,7 @@ def channels_coexist(key: Key) -> None:
 
 
 @group.safe("11.2.3")
-def channels_last(key: Key) -> None:
+def channels_last(key: KeyUnderTest) -> None:
     """The key does not run out of channels, which no program can give back."""
     hid = Hid(key)
     for number in range(1, _MANY + 1):
@@ -90,7 +92,7 @@ def channels_last(key: Key) -> None:
 
 
 @group.safe("11.2.3")
-def channel_zero(key: Key) -> None:
+def channel_zero(key: KeyUnderTest) -> None:
     """The reserved channel 0 serves no request."""
     hid = Hid(key)
     hid.send(0, CTAPHID.PING, noise(8))
@@ -98,7 +100,7 @@ def channel_zero(key: Key) -> None:
 
 
 @group.safe("11.2.3")
-def broadcast_only_allocates(key: Key) -> None:
+def broadcast_only_allocates(key: KeyUnderTest) -> None:
     """The broadcast channel serves nothing but INIT."""
     hid = Hid(key)
     hid.send(BROADCAST, CTAPHID.PING, noise(8))
@@ -106,7 +108,7 @@ def broadcast_only_allocates(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.4")
-def ping(key: Key) -> None:
+def ping(key: KeyUnderTest) -> None:
     """PING echoes a payload that fits into one report."""
     hid = Hid(key)
     channel = hid.channel()
@@ -115,14 +117,14 @@ def ping(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.4")
-def ping_empty(key: Key) -> None:
+def ping_empty(key: KeyUnderTest) -> None:
     """PING echoes an empty payload."""
     hid = Hid(key)
     hid.ping(hid.channel(), 0)
 
 
 @group.safe("11.2.4")
-def continuation(key: Key) -> None:
+def continuation(key: KeyUnderTest) -> None:
     """Messages that end just before, at and after the end of a report arrive whole, in both directions."""
     hid = Hid(key)
     channel = hid.channel()
@@ -132,7 +134,7 @@ def continuation(key: Key) -> None:
 
 
 @group.safe("11.2.4")
-def long_message(key: Key) -> None:
+def long_message(key: KeyUnderTest) -> None:
     """A message of 1024 bytes arrives whole, in both directions."""
     hid = Hid(key)
     channel, payload = hid.channel(), noise(LEAST_MESSAGE_SIZE)
@@ -144,7 +146,7 @@ def long_message(key: Key) -> None:
 
 
 @group.safe("11.2.4")
-def impossible_length(key: Key) -> None:
+def impossible_length(key: KeyUnderTest) -> None:
     """A length that 128 continuation packets cannot carry is not served."""
     hid = Hid(key)
     channel = hid.channel()
@@ -154,7 +156,7 @@ def impossible_length(key: Key) -> None:
 
 
 @group.safe("11.2.4")
-def request_padding(key: Key) -> None:
+def request_padding(key: KeyUnderTest) -> None:
     """What follows the payload in a report is not part of the message."""
     hid = Hid(key)
     channel, payload = hid.channel(), noise(8)
@@ -164,7 +166,7 @@ def request_padding(key: Key) -> None:
 
 
 @group.safe("11.2.4")
-def reply_padding(key: Key) -> None:
+def reply_padding(key: KeyUnderTest) -> None:
     """The unused bytes of a reply do not give away another channel's message."""
     hid = Hid(key)
     theirs, ours, secret = hid.channel(), hid.channel(), noise(FIRST_PAYLOAD)
@@ -177,7 +179,7 @@ def reply_padding(key: Key) -> None:
 
 
 @group.safe("11.2.5.1")
-def back_to_back(key: Key) -> None:
+def back_to_back(key: KeyUnderTest) -> None:
     """The key is idle as soon as it has answered."""
     hid = Hid(key)
     channels = (hid.channel(), hid.channel())
@@ -186,7 +188,7 @@ def back_to_back(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.6")
-def unknown_command(key: Key) -> None:
+def unknown_command(key: KeyUnderTest) -> None:
     """An unknown command gets an error."""
     hid = Hid(key)
     channel = hid.channel()
@@ -195,7 +197,7 @@ def unknown_command(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.6")
-def error_length(key: Key) -> None:
+def error_length(key: KeyUnderTest) -> None:
     """An error is one byte long."""
     hid = Hid(key)
     channel = hid.channel()
@@ -207,7 +209,7 @@ def error_length(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.2", CBOR)
-def cbor(key: Key) -> None:
+def cbor(key: KeyUnderTest) -> None:
     """A CBOR request gets one CBOR reply."""
     hid = Hid(key)
     channel = hid.channel()
@@ -217,7 +219,7 @@ def cbor(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.2", CBOR)
-def cbor_empty(key: Key) -> None:
+def cbor_empty(key: KeyUnderTest) -> None:
     """A CBOR request without a command byte is refused."""
     hid = Hid(key)
     channel = hid.channel()
@@ -229,7 +231,7 @@ def cbor_empty(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.1")
-def msg_flag(key: Key) -> None:
+def msg_flag(key: KeyUnderTest) -> None:
     """The flag NMSG tells the truth about U2F."""
     hid = Hid(key)
     denied = bool(key.line.capabilities & CAPABILITY.NMSG)
@@ -240,7 +242,7 @@ def msg_flag(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.5", CBOR)
-def cancel_when_idle(key: Key) -> None:
+def cancel_when_idle(key: KeyUnderTest) -> None:
     """CANCEL is ignored when there is nothing to cancel."""
     hid = Hid(key)
     channel = hid.channel()
@@ -250,7 +252,7 @@ def cancel_when_idle(key: Key) -> None:
 
 
 @group.safe("11.2.9.2.1", _WINKS)
-def wink(key: Key) -> None:
+def wink(key: KeyUnderTest) -> None:
     """A key that offers WINK answers it."""
     hid = Hid(key)
     reply = hid.call(hid.channel(), CTAPHID.WINK)

@@ -6,9 +6,9 @@ import time
 
 from fido2.hid import CTAPHID
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR
 from bridge.lab.needs import HID
 from bridge.lab.outcome import Failed, expect, skip_unless
 from bridge.lab.protocol.hid import FIRST_PAYLOAD, NEXT_PAYLOAD, Hid, describe, is_error, noise
@@ -22,7 +22,7 @@ _TOO_SLOW = "The key gave up on the message before the lab could finish it."
 
 
 @group.safe("11.2.5.4")
-def sequence_skipped(key: Key) -> None:
+def sequence_skipped(key: KeyUnderTest) -> None:
     """A message whose packets come in the wrong order is not served."""
     hid = Hid(key)
     channel = hid.channel()
@@ -32,7 +32,7 @@ def sequence_skipped(key: Key) -> None:
 
 
 @group.safe("11.2.5.4")
-def sequence_repeated(key: Key) -> None:
+def sequence_repeated(key: KeyUnderTest) -> None:
     """A packet that comes twice does not count twice."""
     hid = Hid(key)
     channel = hid.channel()
@@ -42,19 +42,19 @@ def sequence_repeated(key: Key) -> None:
 
 
 @group.safe("11.2.5.4")
-def sequence_error_ends(key: Key) -> None:
+def sequence_error_ends(key: KeyUnderTest) -> None:
     """After a sequence error, the channel takes a new message."""
     hid = Hid(key)
     channel = hid.channel()
     _, second = hid.begin_ping(channel, noise(_THREE_REPORTS))
     hid.send_reports(second)
-    error = hid.receive(channel, key.line.patience.silence)
+    error = hid.receive(channel, key.line.timeouts.silence)
     skip_unless(error and error.command == CTAPHID.ERROR, "The key reported no sequence error.")
     hid.ping(channel, _THREE_REPORTS, "a PING after a sequence error")
 
 
 @group.safe("11.2.5.4")
-def spurious_continuation(key: Key) -> None:
+def spurious_continuation(key: KeyUnderTest) -> None:
     """A continuation packet that continues nothing is ignored."""
     hid = Hid(key)
     channel, what = hid.channel(), "a stray continuation packet"
@@ -65,7 +65,7 @@ def spurious_continuation(key: Key) -> None:
 
 
 @group.safe("11.2.5.1")
-def foreign_continuation(key: Key) -> None:
+def foreign_continuation(key: KeyUnderTest) -> None:
     """Another channel's continuation packet does not get into a message."""
     hid = Hid(key)
     ours, theirs, payload = hid.channel(), hid.channel(), noise(_THREE_REPORTS)
@@ -75,7 +75,7 @@ def foreign_continuation(key: Key) -> None:
 
 
 @group.safe("11.2.5.4")
-def request_inside_request(key: Key) -> None:
+def request_inside_request(key: KeyUnderTest) -> None:
     """A request that begins in the middle of another is refused or served, but not mixed with it."""
     hid = Hid(key)
     channel, payload = hid.channel(), noise(8)
@@ -89,7 +89,7 @@ def request_inside_request(key: Key) -> None:
 
 
 @group.safe("11.2.5.1")
-def busy(key: Key) -> None:
+def busy(key: KeyUnderTest) -> None:
     """While one channel's message is arriving, another channel is told that the key is busy."""
     hid = Hid(key)
     ours, theirs = hid.channel(), hid.channel()
@@ -103,7 +103,7 @@ def busy(key: Key) -> None:
 
 
 @group.safe("11.2.5.1")
-def busy_keeps_transaction(key: Key) -> None:
+def busy_keeps_transaction(key: KeyUnderTest) -> None:
     """Another channel's request does not disturb a message that is arriving."""
     hid = Hid(key)
     ours, theirs, payload = hid.channel(), hid.channel(), noise(_THREE_REPORTS)
@@ -114,7 +114,7 @@ def busy_keeps_transaction(key: Key) -> None:
 
 
 @group.safe("11.2.5.3")
-def resynchronisation(key: Key) -> None:
+def resynchronisation(key: KeyUnderTest) -> None:
     """INIT drops half a message on its channel, which then works again."""
     hid = Hid(key)
     channel = hid.channel()
@@ -124,23 +124,23 @@ def resynchronisation(key: Key) -> None:
 
 
 @group.safe("11.2.5.2")
-def stalled_message(key: Key) -> None:
+def stalled_message(key: KeyUnderTest) -> None:
     """A program that stops in the middle of a message does not keep the key for ever."""
-    hid, patience = Hid(key), key.line.patience
+    hid, timeouts = Hid(key), key.line.timeouts
     stalled, other = hid.channel(), hid.channel()
     hid.begin_ping(stalled, noise(_THREE_REPORTS))
-    end = time.monotonic() + patience.stall
-    notice = hid.receive(stalled, patience.silence)
+    end = time.monotonic() + timeouts.stall
+    notice = hid.receive(stalled, timeouts.silence)
     while is_error(hid.call(other, CTAPHID.PING, noise(8)), ERR.CHANNEL_BUSY):
-        expect(time.monotonic() < end, f"Half a message kept the key busy for {patience.stall:g} s.")
-        notice = hid.receive(stalled, patience.silence) or notice
+        expect(time.monotonic() < end, f"Half a message kept the key busy for {timeouts.stall:g} s.")
+        notice = hid.receive(stalled, timeouts.silence) or notice
     notice = notice or hid.receive(stalled, 0)
     if not (notice and is_error(notice, ERR.TIMEOUT)):
         key.observe("It did not answer half a message with TIMEOUT.")
 
 
 @group.safe("11.2.6")
-def lock(key: Key) -> None:
+def lock(key: KeyUnderTest) -> None:
     """A lock keeps other channels out, and lets its own in."""
     hid = Hid(key)
     ours, theirs = hid.channel(), hid.channel()
@@ -151,7 +151,7 @@ def lock(key: Key) -> None:
 
 
 @group.safe("11.2.9.2.2")
-def unlock(key: Key) -> None:
+def unlock(key: KeyUnderTest) -> None:
     """A lock of zero seconds releases the key at once."""
     hid = Hid(key)
     ours, theirs = hid.channel(), hid.channel()
@@ -160,7 +160,7 @@ def unlock(key: Key) -> None:
     hid.ping(theirs, what="a PING after the lock was released")
 
 
-def _lock(key: Key, hid: Hid, channel: int) -> None:
+def _lock(key: KeyUnderTest, hid: Hid, channel: int) -> None:
     reply = hid.call(channel, CTAPHID.LOCK, bytes([_LOCK_SECONDS]))
     skip_unless(reply.command == CTAPHID.LOCK, "The key does not have LOCK, which is optional.")
     key.defer(lambda: hid.call(channel, CTAPHID.LOCK, b"\0"))

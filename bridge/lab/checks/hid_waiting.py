@@ -10,9 +10,11 @@ from fido2 import cbor
 from fido2.ctap import STATUS
 from fido2.hid import CTAPHID
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command, MakeCredential
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR, Command, Make, status_name
+from bridge.lab.ctap import status_name
 from bridge.lab.needs import CTAP2, HID
 from bridge.lab.outcome import Failed, Skipped, expect, skip_unless
 from bridge.lab.protocol.ceremonies import make_request
@@ -32,17 +34,20 @@ _NO_WAIT = "The key did not wait: it was touched, or needs no touch."
 class _Wait:
     """A makeCredential that waits. With an empty pinUvAuthParam, a touch would not create anything."""
 
-    def __init__(self, key: Key, hid: Hid | None = None, channel: int | None = None) -> None:
+    def __init__(self, key: KeyUnderTest, hid: Hid | None = None, channel: int | None = None) -> None:
         self.hid = hid or Hid(key)
         self.channel = channel or self.hid.channel()
-        self._patience = key.line.patience
+        self._timeouts = key.line.timeouts
         request = make_request(key)
         if "clientPin" in key.info.options and key.info.pin_protocols:
-            request |= {Make.PIN_UV_AUTH_PARAM: b"", Make.PIN_UV_AUTH_PROTOCOL: key.info.pin_protocols[0]}
+            request |= {
+                MakeCredential.PIN_UV_AUTH_PARAM: b"",
+                MakeCredential.PIN_UV_AUTH_PROTOCOL: key.info.pin_protocols[0],
+            }
         self.hid.send(self.channel, CTAPHID.CBOR, bytes([Command.MAKE_CREDENTIAL]) + cbor.encode(request))
 
     def next_message(self) -> Message | None:
-        return self.hid.receive(self.channel, self._patience.silence, keepalives=True)
+        return self.hid.receive(self.channel, self._timeouts.silence, keepalives=True)
 
     def keepalive(self) -> Message | None:
         """The next one, or None if the key is silent."""
@@ -53,7 +58,7 @@ class _Wait:
     def settle(self) -> list[Message]:
         """The keepalives up to the first that asks for a touch. Some keys never do."""
         seen: list[Message] = []
-        end = time.monotonic() + self._patience.silence
+        end = time.monotonic() + self._timeouts.silence
         while _UP_NEEDED not in seen and time.monotonic() < end and (message := self.keepalive()):
             seen.append(message)
         return seen
@@ -66,7 +71,7 @@ class _Wait:
 
 
 @group.safe("11.2.9.1.7")
-def keepalive_status(key: Key) -> None:
+def keepalive_status(key: KeyUnderTest) -> None:
     """Keepalives say that a touch is needed."""
     seen = _Wait(key).settle()
     skip_unless(seen, "The key sends no keepalives.")
@@ -77,13 +82,13 @@ def keepalive_status(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.7")
-def keepalive_gaps(key: Key) -> None:
+def keepalive_gaps(key: KeyUnderTest) -> None:
     """A waiting key stays alive, and should send a keepalive every 100 ms."""
     wait, times = _Wait(key), []
     for _ in range(_GAPS + 1):
         if not wait.keepalive():
             wait.cancel()
-            key.observe(f"It sent no keepalive for {key.line.patience.silence:g} s.")
+            key.observe(f"It sent no keepalive for {key.line.timeouts.silence:g} s.")
             return
         times.append(time.monotonic())
     gap = median(later - earlier for earlier, later in pairwise(times))
@@ -92,7 +97,7 @@ def keepalive_gaps(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.5")
-def cancel(key: Key) -> None:
+def cancel(key: KeyUnderTest) -> None:
     """CANCEL ends the wait, and the request is answered with KEEPALIVE_CANCEL."""
     wait = _Wait(key)
     wait.settle()
@@ -106,7 +111,7 @@ def cancel(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.5")
-def cancel_has_no_reply(key: Key) -> None:
+def cancel_has_no_reply(key: KeyUnderTest) -> None:
     """After the cancelled request's reply, nothing more comes."""
     wait = _Wait(key)
     wait.settle()
@@ -116,7 +121,7 @@ def cancel_has_no_reply(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.5")
-def cancel_from_another_channel(key: Key) -> None:
+def cancel_from_another_channel(key: KeyUnderTest) -> None:
     """One program cannot cancel another's request."""
     hid = Hid(key)
     other, wait = hid.channel(), _Wait(key, hid)
@@ -127,7 +132,7 @@ def cancel_from_another_channel(key: Key) -> None:
 
 
 @group.safe("11.2.9.1.5")
-def cancel_is_forgotten(key: Key) -> None:
+def cancel_is_forgotten(key: KeyUnderTest) -> None:
     """A CANCEL that came too late does not end the next request."""
     hid = Hid(key)
     channel = hid.channel()
@@ -139,7 +144,7 @@ def cancel_is_forgotten(key: Key) -> None:
 
 
 @group.safe("11.2.5.1")
-def busy_while_waiting(key: Key) -> None:
+def busy_while_waiting(key: KeyUnderTest) -> None:
     """While the key waits for a touch, another channel is told at once that it is busy."""
     hid = Hid(key)
     other, wait = hid.channel(), _Wait(key, hid)
@@ -153,13 +158,13 @@ def busy_while_waiting(key: Key) -> None:
 
 
 @group.safe("11.2.5.3")
-def resynchronisation_while_waiting(key: Key) -> None:
+def resynchronisation_while_waiting(key: KeyUnderTest) -> None:
     """INIT on its channel ends a wait, and frees the key."""
     hid = Hid(key)
     other, wait = hid.channel(), _Wait(key, hid)
     wait.settle()
     hid.init(wait.channel)
-    end = time.monotonic() + key.line.patience.silence
+    end = time.monotonic() + key.line.timeouts.silence
     while is_error(hid.call(other, CTAPHID.PING, noise(8)), ERR.CHANNEL_BUSY):
         expect(time.monotonic() < end, "The key is still busy after INIT.")
         key.line.pause(_KEEPALIVE_GAP)

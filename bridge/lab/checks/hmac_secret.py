@@ -9,10 +9,12 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import HmacSecretInput, Permission
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import SharedSecret
 from bridge.lab.check import Group, fixture
-from bridge.lab.ctap import ERR, RP_ID, Permission, Reply
+from bridge.lab.ctap import RP_ID, Reply
 from bridge.lab.fixtures import extended
 from bridge.lab.needs import (
     CAN_REGISTER,
@@ -43,7 +45,6 @@ NAME, AT_CREATION = "hmac-secret", "hmac-secret-mc"
 
 group = Group("hmac-secret", "hmac-secret", (CTAP2, extension(NAME)))
 
-_KEY_AGREEMENT, _SALT_ENC, _SALT_AUTH, _PROTOCOL = 1, 2, 3, 4
 _SALT_BYTES, _IV_BYTES = 32, 16
 _UNLIKE = "The key verified the user only once, so the two secrets cannot be compared."
 _SALT, _OTHER_SALT = b"fido-bridge lab".ljust(_SALT_BYTES, b"1"), b"fido-bridge lab".ljust(_SALT_BYTES, b"2")
@@ -70,17 +71,19 @@ class Evaluation:
 def _input(shared: SharedSecret, salts: bytes) -> dict[int, Any]:
     """Protocol 1 goes unnamed, as it must for CTAP 2.0."""
     salt_enc = shared.encrypt(salts)
-    named = {_PROTOCOL: shared.protocol} if shared.protocol != 1 else {}
+    named: dict[int, int] = (
+        {HmacSecretInput.PIN_UV_AUTH_PROTOCOL: shared.protocol} if shared.protocol != 1 else {}
+    )
     return {
-        _KEY_AGREEMENT: shared.platform_key,
-        _SALT_ENC: salt_enc,
-        _SALT_AUTH: shared.sign(salt_enc),
+        HmacSecretInput.KEY_AGREEMENT: shared.platform_key,
+        HmacSecretInput.SALT_ENC: salt_enc,
+        HmacSecretInput.SALT_AUTH: shared.sign(salt_enc),
         **named,
     }
 
 
 def _evaluate(
-    key: Key, made: Registration, salts: bytes, number: int | None = None, **changes: Any
+    key: KeyUnderTest, made: Registration, salts: bytes, number: int | None = None, **changes: Any
 ) -> Evaluation:
     shared = agree(key, number)
     return Evaluation(
@@ -89,16 +92,16 @@ def _evaluate(
 
 
 @fixture("an assertion with one salt", extended, touches=1)
-def single(key: Key, made: Registration) -> Evaluation:
+def single(key: KeyUnderTest, made: Registration) -> Evaluation:
     return _evaluate(key, made, _SALT)
 
 
 @fixture("an assertion with two salts", extended, touches=1)
-def double(key: Key, made: Registration) -> Evaluation:
+def double(key: KeyUnderTest, made: Registration) -> Evaluation:
     return _evaluate(key, made, _OTHER_SALT + _SALT)
 
 
-def _answered(key: Key, evaluation: Evaluation) -> Evaluation:
+def _answered(key: KeyUnderTest, evaluation: Evaluation) -> Evaluation:
     """A missing output fails one check, and the others are skipped."""
     skip_unless(NAME in evaluation.signed.extensions, "The key gave no secret.")
     return evaluation
@@ -109,39 +112,39 @@ two_secrets = fixture("two secrets", double)(_answered)
 
 
 @group.safe("12.5", extended)
-def confirmed(key: Key, made: Registration) -> None:
+def confirmed(key: KeyUnderTest, made: Registration) -> None:
     """The registration confirms the extension."""
     expect(made.extensions.required(NAME, bool), "The key answered false.")
 
 
 @group.safe("12.5", single)
-def one_salt(key: Key, one: Evaluation) -> None:
+def one_salt(key: KeyUnderTest, one: Evaluation) -> None:
     """One salt gives 32 bytes."""
     expect(len(one.output) == _SALT_BYTES, f"The output has {len(one.output)} bytes.")
 
 
 @group.safe("12.5", double)
-def two_salts(key: Key, two: Evaluation) -> None:
+def two_salts(key: KeyUnderTest, two: Evaluation) -> None:
     """Two salts give 64 bytes."""
     expect(len(two.output) == 2 * _SALT_BYTES, f"The output has {len(two.output)} bytes.")
 
 
 @group.safe("12.5", extended, one_secret)
-def output_signed(key: Key, made: Registration, one: Evaluation) -> None:
+def output_signed(key: KeyUnderTest, made: Registration, one: Evaluation) -> None:
     """The assertion's signature covers the output."""
     expect(one.encrypted, "The output is empty.")
     one.signed.verify(made)
 
 
 @group.safe("12.5", one_secret, two_secrets)
-def repeatable(key: Key, one: Evaluation, two: Evaluation) -> None:
+def repeatable(key: KeyUnderTest, one: Evaluation, two: Evaluation) -> None:
     """A salt gives the same secret again, in second place and under another shared secret."""
     _skip_unless_alike(one, two)
     expect(two.output[_SALT_BYTES:] == one.output, "The same salt gave another secret.")
 
 
 @group.safe("12.5", two_secrets)
-def depends_on_salt(key: Key, two: Evaluation) -> None:
+def depends_on_salt(key: KeyUnderTest, two: Evaluation) -> None:
     """Different salts give different secrets, and neither is its salt."""
     secrets = {two.output[:_SALT_BYTES], two.output[_SALT_BYTES:]}
     expect(len(secrets) == 2, "Two salts gave the same secret.")
@@ -149,7 +152,7 @@ def depends_on_salt(key: Key, two: Evaluation) -> None:
 
 
 @group.safe("12.5", extended, one_secret, touches=2)
-def depends_on_credential(key: Key, made: Registration, one: Evaluation) -> None:
+def depends_on_credential(key: KeyUnderTest, made: Registration, one: Evaluation) -> None:
     """Another credential of the same RP gives another secret."""
     other = _evaluate(key, register(key, made.rp_id, extensions={NAME: True}), _SALT)
     _skip_unless_alike(one, other)
@@ -157,7 +160,7 @@ def depends_on_credential(key: Key, made: Registration, one: Evaluation) -> None
 
 
 @group.safe("12.5", CTAP2_1, WITH_PIN, PIN_FOR_CEREMONIES, UV_OPTIONAL, extended, one_secret, touches=1)
-def depends_on_verification(key: Key, made: Registration, one: Evaluation) -> None:
+def depends_on_verification(key: KeyUnderTest, made: Registration, one: Evaluation) -> None:
     """The secret of a verified user is not the one that a mere touch gives."""
     skip_unless(not one.verified, "The key verified the user unasked.")
     verified = _evaluate(key, made, _SALT, token=get_token(key, Permission.GET_ASSERTION, RP_ID))
@@ -165,7 +168,7 @@ def depends_on_verification(key: Key, made: Registration, one: Evaluation) -> No
 
 
 @group.safe("12.5", protocol(1), protocol(2), extended, one_secret, touches=1)
-def same_in_both_protocols(key: Key, made: Registration, one: Evaluation) -> None:
+def same_in_both_protocols(key: KeyUnderTest, made: Registration, one: Evaluation) -> None:
     """The secret does not depend on the PIN protocol that carries it."""
     other = _evaluate(key, made, _SALT, 1 if one.shared.protocol == 2 else 2)
     _skip_unless_alike(one, other)
@@ -173,14 +176,14 @@ def same_in_both_protocols(key: Key, made: Registration, one: Evaluation) -> Non
 
 
 @group.safe("6.5.7", protocol(2), one_secret, two_secrets)
-def fresh_iv(key: Key, one: Evaluation, two: Evaluation) -> None:
+def fresh_iv(key: KeyUnderTest, one: Evaluation, two: Evaluation) -> None:
     """Under protocol 2, each output has a new IV."""
     skip_unless(one.shared.protocol == 2, "The key prefers protocol 1.")
     expect(one.encrypted[:_IV_BYTES] != two.encrypted[:_IV_BYTES], "Two outputs have the same IV.")
 
 
 @group.safe("12.5", extended, one_secret, touches=1, replugs=1)
-def survives_power_cycle(key: Key, made: Registration, one: Evaluation) -> None:
+def survives_power_cycle(key: KeyUnderTest, made: Registration, one: Evaluation) -> None:
     """The secret is the same after the key has lost power."""
     key.replug()
     again = _evaluate(key, made, _SALT)
@@ -189,44 +192,49 @@ def survives_power_cycle(key: Key, made: Registration, one: Evaluation) -> None:
 
 
 @group.safe("12.5", CTAP2_1, extended)
-def needs_presence(key: Key, made: Registration) -> None:
+def needs_presence(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given without a touch."""
     reply = get(key, made, extensions={NAME: _input(agree(key), _SALT)})
     _withholds(key, reply, "up: false", ERR.UNSUPPORTED_OPTION)
 
 
 @group.safe("12.5", extended, touches=1)
-def wrong_salt_auth(key: Key, made: Registration) -> None:
+def wrong_salt_auth(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given for a wrong saltAuth."""
     value = _input(agree(key), _SALT)
-    reply = get(key, made, touch=True, extensions={NAME: value | {_SALT_AUTH: flipped(value[_SALT_AUTH])}})
+    reply = get(
+        key,
+        made,
+        touch=True,
+        extensions={NAME: value | {HmacSecretInput.SALT_AUTH: flipped(value[HmacSecretInput.SALT_AUTH])}},
+    )
     _withholds(key, reply, "a wrong saltAuth", ERR.PIN_AUTH_INVALID, ERR.EXTENSION_FIRST)
 
 
 @group.safe("12.5", extended, touches=1)
-def missing_salt_auth(key: Key, made: Registration) -> None:
+def missing_salt_auth(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given without a saltAuth."""
     value = _input(agree(key), _SALT)
-    del value[_SALT_AUTH]
+    del value[HmacSecretInput.SALT_AUTH]
     reply = get(key, made, touch=True, extensions={NAME: value})
     _withholds(key, reply, "a missing saltAuth", ERR.MISSING_PARAMETER, ERR.CBOR_UNEXPECTED_TYPE)
 
 
 @group.safe("12.5", extended, touches=1)
-def wrong_salt_length(key: Key, made: Registration) -> None:
+def wrong_salt_length(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given for a salt and a half."""
     reply = get(key, made, touch=True, extensions={NAME: _input(agree(key), os.urandom(48))})
     _withholds(key, reply, "48 bytes of salt", ERR.INVALID_PARAMETER, ERR.INVALID_LENGTH)
 
 
 @group.safe("8")
-def creation_input_type(key: Key) -> None:
+def creation_input_type(key: KeyUnderTest) -> None:
     """At registration, an input that is no boolean does no harm, and should be refused."""
     survives_wrong_types(key, NAME, bool, lambda value: make(key, extensions={NAME: value}))
 
 
 @group.safe("CTAP 2.2 §12.8", extension(AT_CREATION), CAN_REGISTER, touches=2)
-def at_creation(key: Key) -> None:
+def at_creation(key: KeyUnderTest) -> None:
     """hmac-secret-mc gives at registration the secret that an assertion gives later."""
     shared = agree(key)
     made = register(key, extensions={NAME: True, AT_CREATION: _input(shared, _SALT)})
@@ -242,7 +250,7 @@ def _skip_unless_alike(one: Evaluation, other: Evaluation) -> None:
     skip_unless(one.verified == other.verified, _UNLIKE)
 
 
-def _withholds(key: Key, reply: Reply, what: str, *statuses: int) -> None:
+def _withholds(key: KeyUnderTest, reply: Reply, what: str, *statuses: int) -> None:
     if reply.accepted and NAME not in Assertion(reply).extensions:
         key.observe(f"It answered {what} with an assertion that has no secret, not with an error.")
     else:

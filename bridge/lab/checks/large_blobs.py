@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command, LargeBlobs
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR, Blobs, Command, Reply
+from bridge.lab.ctap import Reply
 from bridge.lab.needs import CTAP2, option
 from bridge.lab.outcome import expect
 from bridge.lab.protocol.admin import (
@@ -22,12 +24,14 @@ from bridge.lab.protocol.wrong_types import should_refuse
 group = Group("large-blobs", "Large blobs", needs=(CTAP2, option("largeBlobs")))
 
 
-def _send(key: Key, **parameters: Any) -> Reply:
-    return key.send(Command.LARGE_BLOBS, {Blobs[name.upper()]: value for name, value in parameters.items()})
+def _send(key: KeyUnderTest, **parameters: Any) -> Reply:
+    return key.send(
+        Command.LARGE_BLOBS, {LargeBlobs[name.upper()]: value for name, value in parameters.items()}
+    )
 
 
 @group.safe("6.10.2")
-def read(key: Key) -> None:
+def read(key: KeyUnderTest) -> None:
     """Anyone can read the array, and it fits the size that the key declares."""
     array, capacity = read_blobs(key), blob_capacity(key)
     expect(
@@ -38,7 +42,7 @@ def read(key: Key) -> None:
 
 
 @group.safe("6.10.2")
-def read_count(key: Key) -> None:
+def read_count(key: KeyUnderTest) -> None:
     """A read returns as many bytes as it asks for."""
     array = read_blobs(key)
     for count in (1, CHECKSUM_BYTES):
@@ -49,7 +53,7 @@ def read_count(key: Key) -> None:
 
 
 @group.safe("6.10.2")
-def read_offset(key: Key) -> None:
+def read_offset(key: KeyUnderTest) -> None:
     """A read starts at its offset, and stops at the array's end."""
     array = read_blobs(key)
     offset = max(0, len(array) - CHECKSUM_BYTES)
@@ -60,7 +64,7 @@ def read_offset(key: Key) -> None:
 
 
 @group.safe("6.10.2")
-def read_at_the_end(key: Key) -> None:
+def read_at_the_end(key: KeyUnderTest) -> None:
     """A read at the very end succeeds, with no bytes."""
     expect(
         read_fragment(key, len(read_blobs(key)), 1) == b"", "The key returned bytes from beyond the array."
@@ -68,39 +72,39 @@ def read_at_the_end(key: Key) -> None:
 
 
 @group.safe("6.10.2")
-def read_past_the_end(key: Key) -> None:
+def read_past_the_end(key: KeyUnderTest) -> None:
     """An offset beyond the array is refused, however large."""
     for offset in (len(read_blobs(key)) + 1, 2**32 - 1):
         key.refuses(_send(key, get=1, offset=offset), f"a read at offset {offset}", ERR.INVALID_PARAMETER)
 
 
 @group.safe("6.10.2")
-def read_too_much(key: Key) -> None:
+def read_too_much(key: KeyUnderTest) -> None:
     """A read of more than maxFragmentLength is refused."""
     count = fragment_size(key) + 1
     key.refuses(_send(key, get=count, offset=0), f"a read of {count} bytes", ERR.INVALID_LENGTH)
 
 
 @group.safe("6.10.2")
-def read_with_length(key: Key) -> None:
+def read_with_length(key: KeyUnderTest) -> None:
     """A read takes no length."""
     key.refuses(_send(key, get=1, offset=0, length=17), "a read with a length", ERR.INVALID_PARAMETER)
 
 
 @group.safe("6.10.2")
-def missing_offset(key: Key) -> None:
+def missing_offset(key: KeyUnderTest) -> None:
     """A request needs an offset."""
     key.refuses(_send(key, get=1), "a read without an offset", ERR.INVALID_PARAMETER, ERR.MISSING_PARAMETER)
 
 
 @group.safe("6.10.2")
-def neither_get_nor_set(key: Key) -> None:
+def neither_get_nor_set(key: KeyUnderTest) -> None:
     """A request must read or write."""
     key.refuses(_send(key, offset=0), "a request with neither get nor set", ERR.INVALID_PARAMETER)
 
 
 @group.safe("8")
-def offset_type(key: Key) -> None:
+def offset_type(key: KeyUnderTest) -> None:
     """An offset that is no unsigned integer does no harm, and should be refused."""
     for offset in (-1, "0", b"\0", [0], False):
         reply = _send(key, get=1, offset=offset)

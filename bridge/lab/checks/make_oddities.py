@@ -7,7 +7,7 @@ from collections.abc import Collection
 from enum import Enum, auto
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import OTHER_RP_ID, UNKNOWN_NAME, Reply
 from bridge.lab.fixtures import credential
@@ -44,7 +44,7 @@ class Oddity(Enum):
     OTHER_RP_EXCLUSION = auto()
 
 
-def _odd_request(key: Key, made: Registration, oddities: Collection[Oddity]) -> Reply:
+def _odd_request(key: KeyUnderTest, made: Registration, oddities: Collection[Oddity]) -> Reply:
     def when(oddity: Oddity, value: Any) -> Any:
         return value if oddity in oddities else type(value)()
 
@@ -70,72 +70,72 @@ def _odd_request(key: Key, made: Registration, oddities: Collection[Oddity]) -> 
 
 
 @fixture("a registration with every oddity", credential, touches=1)
-def all_oddities(key: Key, made: Registration) -> Together:
+def all_oddities(key: KeyUnderTest, made: Registration) -> Together:
     return made, _odd_request(key, made, tuple(Oddity))
 
 
-def _tolerates(key: Key, together: Together, oddity: Oddity) -> Registration:
+def _tolerates(key: KeyUnderTest, together: Together, oddity: Oddity) -> Registration:
     """One touch serves for all. Only a key that refuses them together is asked about each alone."""
     made, reply = together
     return Registration(reply if reply.accepted else _odd_request(key, made, [oddity]))
 
 
 @group.safe("6.1.2", all_oddities)
-def skips_unknown_algorithm(key: Key, together: Together) -> None:
+def skips_unknown_algorithm(key: KeyUnderTest, together: Together) -> None:
     """An unknown algorithm ahead of a known one is passed over."""
     _tolerates(key, together, Oddity.UNKNOWN_ALGORITHM).expect_algorithm(key.info.algorithms[0])
 
 
 @group.safe("6.1.2", all_oddities)
-def skips_unknown_type(key: Key, together: Together) -> None:
+def skips_unknown_type(key: KeyUnderTest, together: Together) -> None:
     """An unknown credential type ahead of `public-key` is passed over."""
     _tolerates(key, together, Oddity.UNKNOWN_TYPE)
 
 
 @group.safe("6.1.2", all_oddities)
-def ignores_unknown_option(key: Key, together: Together) -> None:
+def ignores_unknown_option(key: KeyUnderTest, together: Together) -> None:
     """An unknown option is treated as absent."""
     _tolerates(key, together, Oddity.UNKNOWN_OPTION)
 
 
 @group.safe("6.1.2", all_oddities)
-def ignores_unknown_extension(key: Key, together: Together) -> None:
+def ignores_unknown_extension(key: KeyUnderTest, together: Together) -> None:
     """An unknown extension is ignored, and gets no output."""
     made = _tolerates(key, together, Oddity.UNKNOWN_EXTENSION)
     expect(UNKNOWN_NAME not in made.extensions, "The key answered an extension that does not exist.")
 
 
 @group.safe("8", all_oddities)
-def ignores_unknown_members(key: Key, together: Together) -> None:
+def ignores_unknown_members(key: KeyUnderTest, together: Together) -> None:
     """Unknown members of the RP and the user are ignored."""
     _tolerates(key, together, Oddity.UNKNOWN_MEMBERS)
 
 
 @group.safe("6.1.2", CTAP2_1, all_oddities)
-def default_options(key: Key, together: Together) -> None:
+def default_options(key: KeyUnderTest, together: Together) -> None:
     """The options up and rk may be sent at their defaults."""
     _tolerates(key, together, Oddity.DEFAULT_OPTIONS)
 
 
 @group.safe("WebAuthn §6.4.1", all_oddities)
-def long_names(key: Key, together: Together) -> None:
+def long_names(key: KeyUnderTest, together: Together) -> None:
     """Names of 64 bytes, not all of them ASCII, are accepted."""
     _tolerates(key, together, Oddity.LONG_NAMES)
 
 
 @group.safe("WebAuthn §5.4.3", all_oddities)
-def long_user_id(key: Key, together: Together) -> None:
+def long_user_id(key: KeyUnderTest, together: Together) -> None:
     """A user ID of 64 bytes is accepted."""
     _tolerates(key, together, Oddity.LONG_USER_ID)
 
 
 @group.safe("6.1.2", all_oddities)
-def foreign_exclusion(key: Key, together: Together) -> None:
+def foreign_exclusion(key: KeyUnderTest, together: Together) -> None:
     """Another key's credential in the exclude list does not stop the registration."""
     _tolerates(key, together, Oddity.FOREIGN_EXCLUSION)
 
 
 @group.safe("6.1.2", all_oddities)
-def exclusion_bound_to_rp(key: Key, together: Together) -> None:
+def exclusion_bound_to_rp(key: KeyUnderTest, together: Together) -> None:
     """Another RP's credential in the exclude list does not stop the registration."""
     _tolerates(key, together, Oddity.OTHER_RP_EXCLUSION)

@@ -10,9 +10,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import MakeCredentialReply
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import Made
 from bridge.lab.fixtures import credential, u2f_credential
 from bridge.lab.needs import CTAP2, member
 from bridge.lab.outcome import Failed, expect, skip_unless
@@ -45,21 +45,21 @@ _ALGORITHMS = {
 }
 
 
-def _find(key: Key) -> Model | None:
+def _find(key: KeyUnderTest) -> Model | None:
     return key.metadata.by_aaguid(key.info.aaguid) if key.info.aaguid else None
 
 
-def _model(key: Key) -> Model:
+def _model(key: KeyUnderTest) -> Model:
     model = _find(key)
     assert model, "The check must need _LISTED."
     return model
 
 
-def _statement(key: Key) -> Mapping[str, Any]:
+def _statement(key: KeyUnderTest) -> Mapping[str, Any]:
     return key.metadata.statement(model) if (model := _find(key)) else {}
 
 
-def _stated_info(key: Key) -> Mapping[str, Any]:
+def _stated_info(key: KeyUnderTest) -> Mapping[str, Any]:
     return _statement(key).get("authenticatorGetInfo") or {}
 
 
@@ -71,7 +71,7 @@ _LISTED = Need("The key's AAGUID is not in the FIDO metadata.", _find)
 
 
 @group.safe("4", CTAP2, _LISTED, credential)
-def aaguid(key: Key, made: Registration) -> None:
+def aaguid(key: KeyUnderTest, made: Registration) -> None:
     """Credentials carry the statement's AAGUID, by which relying parties find it."""
     skip_unless(x5c(made) or any(made.aaguid), "The key's credentials name no model.")
     model = _model(key)
@@ -79,40 +79,40 @@ def aaguid(key: Key, made: Registration) -> None:
 
 
 @group.safe("4", _LISTED, _states("versions"))
-def versions(key: Key) -> None:
+def versions(key: KeyUnderTest) -> None:
     """The key speaks the statement's versions. Its owner may have turned U2F off."""
     stated = [each for each in _stated_info(key)["versions"] if each != "U2F_V2" or each in key.info.versions]
     _compare(key, "versions", stated, key.info.versions)
 
 
 @group.safe("4", _LISTED, _states("extensions"))
-def extensions(key: Key) -> None:
+def extensions(key: KeyUnderTest) -> None:
     """The key has the statement's extensions."""
     _compare(key, "extensions", _stated_info(key)["extensions"], key.info.extensions)
 
 
 @group.safe("4", _LISTED, _states("options"))
-def options(key: Key) -> None:
+def options(key: KeyUnderTest) -> None:
     """The key has the statement's options."""
     _compare(key, "options", _abilities(_stated_info(key)["options"]), _abilities(key.info.options))
 
 
 @group.safe("4", _LISTED, _states("pinUvAuthProtocols"))
-def pin_protocols(key: Key) -> None:
+def pin_protocols(key: KeyUnderTest) -> None:
     """The key has the statement's PIN protocols."""
     found = key.info.members.get("pinUvAuthProtocols") or key.info.pin_protocols
     _compare(key, "PIN protocols", _stated_info(key)["pinUvAuthProtocols"], found)
 
 
 @group.safe("4", _LISTED, _states("algorithms"))
-def listed_algorithms(key: Key) -> None:
+def listed_algorithms(key: KeyUnderTest) -> None:
     """getInfo lists the algorithms that the statement's getInfo does."""
     stated = [each.get("alg") for each in _stated_info(key)["algorithms"]]
     _compare(key, "algorithms", stated, key.info.listed_algorithms)
 
 
 @group.safe("4", _LISTED, member("algorithms"))
-def authentication_algorithms(key: Key) -> None:
+def authentication_algorithms(key: KeyUnderTest) -> None:
     """The key has the statement's authenticationAlgorithms."""
     stated = {name.rpartition("_")[0] for name in _statement(key).get("authenticationAlgorithms", ())}
     found = [
@@ -122,7 +122,7 @@ def authentication_algorithms(key: Key) -> None:
 
 
 @group.safe("4", _LISTED)
-def limits(key: Key) -> None:
+def limits(key: KeyUnderTest) -> None:
     """The key's limits are no lower than the statement's."""
     stated = _stated_info(key)
     shared = [name for name in _LIMITS if stated.get(name) and name in key.info.members]
@@ -137,14 +137,14 @@ def limits(key: Key) -> None:
 
 
 @group.safe("4", _LISTED, _states("transports"), member("transports"))
-def transports(key: Key) -> None:
+def transports(key: KeyUnderTest) -> None:
     """The key's transports are among the statement's, which may describe a whole family."""
     if extra := set(key.info.members["transports"]).difference(_stated_info(key)["transports"]):
         _falls_short(key, f"The statement does not have the transports {_listing(extra)}.")
 
 
 @group.safe("4", _LISTED, member("firmwareVersion"))
-def firmware(key: Key) -> None:
+def firmware(key: KeyUnderTest) -> None:
     """The firmware is not one that an announced update has replaced."""
     found, least = key.info.members["firmwareVersion"], _statement(key).get("authenticatorVersion", 0)
     least = min(
@@ -157,17 +157,17 @@ def firmware(key: Key) -> None:
 
 
 @group.safe(_STATUS_REPORTS, _LISTED)
-def status(key: Key) -> None:
+def status(key: KeyUnderTest) -> None:
     """The model is not reported as revoked or compromised."""
     reported = _model(key).revocation()
     expect(not reported, f"The metadata reports {reported}.")
 
 
 @group.safe("4", CTAP2, _LISTED, credential)
-def attestation_type(key: Key, made: Registration) -> None:
+def attestation_type(key: KeyUnderTest, made: Registration) -> None:
     """The attestation is of a type that the statement names."""
     stated = _statement(key).get("attestationTypes", ())
-    unsigned = made.members.values.get(Made.FMT) == "none"
+    unsigned = made.members.values.get(MakeCredentialReply.FMT) == "none"
     possible = {"basic_full", "attca", "anonca"} if x5c(made) else {"none" if unsigned else "basic_surrogate"}
     found = "has a certificate" if x5c(made) else "has no certificate"
     expect(
@@ -176,7 +176,7 @@ def attestation_type(key: Key, made: Registration) -> None:
 
 
 @group.safe("4", CTAP2, _LISTED, credential)
-def roots(key: Key, made: Registration) -> None:
+def roots(key: KeyUnderTest, made: Registration) -> None:
     """The attestation leads to one of the statement's roots, through no compromised key."""
     chain = certificate_chain(made)
     skip_unless(chain, "The attestation has no certificate.")
@@ -184,7 +184,7 @@ def roots(key: Key, made: Registration) -> None:
 
 
 @group.safe("4", u2f_credential)
-def u2f_roots(key: Key, made: U2fRegistration) -> None:
+def u2f_roots(key: KeyUnderTest, made: U2fRegistration) -> None:
     """The U2F attestation leads to a root of the statement that lists its key."""
     certificate = load_certificate(made.certificate)
     models = key.metadata.by_key_identifier(certificate.summary.key_identifier)
@@ -192,7 +192,7 @@ def u2f_roots(key: Key, made: U2fRegistration) -> None:
     _expect_anchored(key, [certificate], *models)
 
 
-def _expect_anchored(key: Key, chain: Sequence[Certificate], *models: Model) -> None:
+def _expect_anchored(key: KeyUnderTest, chain: Sequence[Certificate], *models: Model) -> None:
     anchors = [root for model in models for root in model.roots]
     path = list(chain)
     try:
@@ -214,14 +214,14 @@ def _abilities(listed: Mapping[str, object]) -> set[str]:
     return held - {"makeCredUvNotRqd"}
 
 
-def _compare(key: Key, what: str, stated: Collection[object], found: Collection[object]) -> None:
+def _compare(key: KeyUnderTest, what: str, stated: Collection[object], found: Collection[object]) -> None:
     if missing := set(stated).difference(found):
         _falls_short(key, f"The key lacks the statement's {what} {_listing(missing)}.")
     if extra := set(found).difference(stated):
         key.observe(f"The statement lacks the key's {what} {_listing(extra)}.")
 
 
-def _falls_short(key: Key, difference: str) -> None:
+def _falls_short(key: KeyUnderTest, difference: str) -> None:
     same_firmware = key.info.members.get("firmwareVersion") == _stated_info(key).get("firmwareVersion")
     expect(not same_firmware, difference)
     key.observe(f"{difference} It describes other firmware.")

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 from fido2.ctap import STATUS
 
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.lab.bench.guard import (
     CHAINING,
     GET_RESPONSE,
@@ -15,9 +17,9 @@ from bridge.lab.bench.guard import (
     NFCCTAP_MSG,
     SELECT,
 )
-from bridge.lab.bench.key import Key
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR, UNASSIGNED, UNKNOWN_AID, Command, Reply, status_name
+from bridge.lab.ctap import UNASSIGNED, UNKNOWN_AID, Reply, status_name
 from bridge.lab.info import Info
 from bridge.lab.needs import CTAP2, CTAP2_1, NFC, U2F
 from bridge.lab.outcome import Skipped, expect, skip_unless
@@ -39,14 +41,14 @@ _VERSIONS = {True: b"U2F_V2", False: b"FIDO_2_0"}
 
 
 @group.safe("11.3.3")
-def select(key: Key) -> None:
+def select(key: KeyUnderTest) -> None:
     """Selecting the FIDO applet gives one of the two version strings."""
     version = _select(key)
     expect(version in _VERSIONS.values(), f"SELECT answered {version[:16]!r}.")
 
 
 @group.safe("11.3.3")
-def select_names_u2f(key: Key) -> None:
+def select_names_u2f(key: KeyUnderTest) -> None:
     """A card that speaks U2F says so when it is selected."""
     version, speaks_u2f = _select(key), bool(U2F.holds(key))
     expect(version == _VERSIONS[True] or not speaks_u2f, "The card lists U2F_V2, but SELECT does not say it.")
@@ -55,14 +57,14 @@ def select_names_u2f(key: Key) -> None:
 
 
 @group.safe("11.3.3")
-def select_unknown(key: Key) -> None:
+def select_unknown(key: KeyUnderTest) -> None:
     """An applet that the card does not have cannot be selected."""
     response = _run(key, apdu.Command(CLA_ISO, SELECT, _BY_NAME, data=UNKNOWN_AID))
     u2f.refuses(key, response, "to select an unknown applet", _NOT_FOUND)
 
 
 @group.safe("11.3.4", CTAP2_1)
-def deselect(key: Key) -> None:
+def deselect(key: KeyUnderTest) -> None:
     """After NFCCTAP_CONTROL has ended the session, CTAP is ignored until the next SELECT."""
     _select(key)
     ended = key.line.transmit(bytes([CLA_CTAP, NFCCTAP_CONTROL, _END_SESSION, 0]))
@@ -75,26 +77,26 @@ def deselect(key: Key) -> None:
 
 
 @group.safe("11.3.5.1", CTAP2)
-def short_apdu(key: Key) -> None:
+def short_apdu(key: KeyUnderTest) -> None:
     """A request in a short APDU is served."""
     _select(key)
     _expect_info(key, _run(key, _message(_GET_INFO)), "in a short APDU")
 
 
 @group.safe("11.3.6", CTAP2)
-def extended_apdu(key: Key) -> None:
+def extended_apdu(key: KeyUnderTest) -> None:
     """A request in an extended APDU is served."""
     _expect_info(key, _joined(_parts(key, _extended_get_info(key))), "in an extended APDU")
 
 
 @group.safe("11.3.6", CTAP2)
-def extended_reply(key: Key) -> None:
+def extended_reply(key: KeyUnderTest) -> None:
     """An extended APDU is answered in one piece."""
     expect(_extended_get_info(key).sw1 != _MORE_DATA, "The card chained its reply to an extended APDU.")
 
 
 @group.safe("11.3.6", CTAP2)
-def chained_request(key: Key) -> None:
+def chained_request(key: KeyUnderTest) -> None:
     """A request may come as a chain of short APDUs, cut anywhere."""
     usual, request = probe.usual_status(key), bytes([Command.GET_ASSERTION]) + probe.encoded()
     *leading, last = (_message(part).segments()[0] for part in (request[:1], request[1:40], request[40:]))
@@ -108,7 +110,7 @@ def chained_request(key: Key) -> None:
 
 
 @group.safe("11.3.6", CTAP2)
-def chained_reply(key: Key) -> None:
+def chained_reply(key: KeyUnderTest) -> None:
     """A long reply to a short APDU comes in short parts, each as long as was announced."""
     _select(key)
     parts = _parts(key, key.line.transmit(*_message(_GET_INFO).segments()))
@@ -121,7 +123,7 @@ def chained_reply(key: Key) -> None:
 
 
 @group.safe("ISO 7816-4 §5.3.4")
-def nothing_left_over(key: Key) -> None:
+def nothing_left_over(key: KeyUnderTest) -> None:
     """GET RESPONSE gives no data once a reply has been fetched."""
     _select(key)
     for cla in (CLA_ISO, CLA_CTAP):
@@ -130,7 +132,7 @@ def nothing_left_over(key: Key) -> None:
 
 
 @group.safe("11.3.7.1", CTAP2)
-def no_updates_unasked(key: Key) -> None:
+def no_updates_unasked(key: KeyUnderTest) -> None:
     """A client that has not offered to poll gets no status 9100."""
     _select(key)
     response = _run(key, _message(bytes([Command.GET_ASSERTION]) + probe.encoded()))
@@ -138,10 +140,10 @@ def no_updates_unasked(key: Key) -> None:
 
 
 @group.safe("11.3.7.2", CTAP2)
-def status_updates(key: Key) -> None:
+def status_updates(key: KeyUnderTest) -> None:
     """A client that offers to poll gets the reply, after any updates with a known status."""
     _select(key)
-    end = time.monotonic() + key.line.patience.answer
+    end = time.monotonic() + key.line.timeouts.answer
     response = _run(key, _message(_GET_INFO, _CLIENT_POLLS))
     while response.status == _STILL_WORKING:
         known = len(response.data) == 1 and response.data[0] in tuple(STATUS)
@@ -152,7 +154,7 @@ def status_updates(key: Key) -> None:
 
 
 @group.safe("11.3.7.2", CTAP2)
-def poll_when_idle(key: Key) -> None:
+def poll_when_idle(key: KeyUnderTest) -> None:
     """NFCCTAP_GETRESPONSE does not repeat a reply that was delivered."""
     _select(key)
     _run(key, _message(_GET_INFO))
@@ -161,14 +163,14 @@ def poll_when_idle(key: Key) -> None:
 
 
 @group.safe("11.3.5.1", CTAP2)
-def empty_message(key: Key) -> None:
+def empty_message(key: KeyUnderTest) -> None:
     """NFCCTAP_MSG without a command byte is refused."""
     _select(key)
     expect(not _is_served(_run(key, _message(b""))), "The card accepted an empty NFCCTAP_MSG.")
 
 
 @group.safe("11.3.5.2", CTAP2)
-def unknown_instruction(key: Key) -> None:
+def unknown_instruction(key: KeyUnderTest) -> None:
     """An unknown instruction in CTAP's class is refused."""
     _select(key)
     response = _run(key, apdu.Command(CLA_CTAP, UNASSIGNED))
@@ -176,7 +178,7 @@ def unknown_instruction(key: Key) -> None:
 
 
 @group.safe("U2F NFC 1.2 §3", U2F)
-def u2f_extended_apdu(key: Key) -> None:
+def u2f_extended_apdu(key: KeyUnderTest) -> None:
     """U2F is served in an extended APDU too."""
     response = _transmit_extended(key, bytes([CLA_ISO, u2f.VERSION, 0, 0, 0, 0, 0]))
     version = u2f.succeeded(response, "U2F's version request in an extended APDU")
@@ -187,15 +189,15 @@ def _message(request: bytes, p1: int = 0) -> apdu.Command:
     return apdu.Command(CLA_CTAP, NFCCTAP_MSG, p1, data=request)
 
 
-def _select(key: Key) -> bytes:
+def _select(key: KeyUnderTest) -> bytes:
     return u2f.succeeded(_run(key, apdu.Command(CLA_ISO, SELECT, _BY_NAME, data=FIDO_AID)), "SELECT")
 
 
-def _run(key: Key, command: apdu.Command) -> Response:
+def _run(key: KeyUnderTest, command: apdu.Command) -> Response:
     return _joined(_parts(key, key.line.transmit(*command.segments()), command.cla))
 
 
-def _parts(key: Key, first: Response, cla: int = CLA_CTAP) -> list[Response]:
+def _parts(key: KeyUnderTest, first: Response, cla: int = CLA_CTAP) -> list[Response]:
     """Cards disagree on the class of GET RESPONSE, and either will do."""
     parts = [first]
     while parts[-1].sw1 == _MORE_DATA:
@@ -212,11 +214,11 @@ def _joined(parts: list[Response]) -> Response:
     return Response(b"".join(part.data for part in parts), parts[-1].status)
 
 
-def _extended_get_info(key: Key) -> Response:
+def _extended_get_info(key: KeyUnderTest) -> Response:
     return _transmit_extended(key, bytes([CLA_CTAP, NFCCTAP_MSG, 0, 0, 0, 0, 1]) + _GET_INFO + b"\0\0")
 
 
-def _transmit_extended(key: Key, command: bytes) -> Response:
+def _transmit_extended(key: KeyUnderTest, command: bytes) -> Response:
     """Nothing tells a reader's refusal from the card's."""
     reason = "The reader, or else the card, takes no extended APDUs."
     _select(key)
@@ -232,7 +234,7 @@ def _is_served(response: Response) -> bool:
     return response.status == SW_OK and response.data[:1] == bytes([ERR.SUCCESS])
 
 
-def _expect_info(key: Key, response: Response, how: str) -> None:
+def _expect_info(key: KeyUnderTest, response: Response, how: str) -> None:
     data = u2f.succeeded(response, f"getInfo {how}")
     expect(data, f"The reply to getInfo {how} is empty.")
     info = Info(Reply(Command.GET_INFO, {}, data[0], data[1:]).ok().values)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Permission
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need, fixture
-from bridge.lab.ctap import ERR, RP_ID, RP_SUFFIX, Permission
+from bridge.lab.ctap import RP_ID, RP_SUFFIX
 from bridge.lab.fixtures import credential, extended, signer
 from bridge.lab.needs import (
     CAN_REGISTER,
@@ -44,19 +46,19 @@ _REGISTERS_UNVERIFIED = Need(
 
 
 @fixture("a credential of level 3", CAN_REGISTER, touches=1)
-def level_3(key: Key) -> Registration:
+def level_3(key: KeyUnderTest) -> Registration:
     return register(key, extensions={NAME: UV_REQUIRED})
 
 
 @fixture("a passkey of each level", PASSKEYS, touches=len(_LEVELS))
-def protected_passkeys(key: Key) -> list[Registration]:
+def protected_passkeys(key: KeyUnderTest) -> list[Registration]:
     return [
         register(key, _PASSKEY_RP_ID, extensions={NAME: level}, options={"rk": True}) for level in _LEVELS
     ]
 
 
 @group.safe("12.1", credential, extended, level_3)
-def reports_level(key: Key, *credentials: Registration) -> None:
+def reports_level(key: KeyUnderTest, *credentials: Registration) -> None:
     """The registration reports a level no lower than was asked for."""
     for asked, made in zip(_LEVELS, credentials, strict=True):
         if asked == UNPROTECTED and not key.info.ctap2_1 and NAME not in made.extensions:
@@ -68,26 +70,26 @@ def reports_level(key: Key, *credentials: Registration) -> None:
 
 
 @group.safe("6.2.2", UV_OPTIONAL, signer, extended)
-def level_2_signs_by_id(key: Key, _: Registration, made: Registration) -> None:
+def level_2_signs_by_id(key: KeyUnderTest, _: Registration, made: Registration) -> None:
     """Level 2 signs without verification when its ID is given."""
     skip_unless(made.protection < UV_REQUIRED, "The key raised level 2 to 3.")
     sign(key, made, token=None).verify(made)
 
 
 @group.safe("6.2.2", UV_OPTIONAL, level_3)
-def level_3_hidden(key: Key, made: Registration) -> None:
+def level_3_hidden(key: KeyUnderTest, made: Registration) -> None:
     """Level 3 does not sign without verification, even when its ID is given."""
     key.refuses(get(key, made, token=None), "level 3 without verification", ERR.NO_CREDENTIALS)
 
 
 @group.safe("6.2.2", WITH_PIN, PIN_FOR_CEREMONIES, level_3)
-def level_3_signs_when_verified(key: Key, made: Registration) -> None:
+def level_3_signs_when_verified(key: KeyUnderTest, made: Registration) -> None:
     """Level 3 signs for a verified user."""
     sign(key, made, token=get_token(key, Permission.GET_ASSERTION, RP_ID)).verify(made)
 
 
 @group.safe("6.1.2", extended, touches=1)
-def level_2_excludes(key: Key, made: Registration) -> None:
+def level_2_excludes(key: KeyUnderTest, made: Registration) -> None:
     """Level 2 in an exclude list stops a registration."""
     skip_unless(made.protection < UV_REQUIRED, "The key raised level 2 to 3.")
     reply = make(key, touch=True, exclude_list=[descriptor(made.id)])
@@ -95,7 +97,7 @@ def level_2_excludes(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.1.2", _REGISTERS_UNVERIFIED, level_3, touches=1)
-def level_3_not_betrayed(key: Key, made: Registration) -> None:
+def level_3_not_betrayed(key: KeyUnderTest, made: Registration) -> None:
     """Without verification, an exclude list does not reveal level 3."""
     reply = make(key, token=None, touch=True, exclude_list=[descriptor(made.id)])
     if reply.status == ERR.CREDENTIAL_EXCLUDED:
@@ -105,7 +107,7 @@ def level_3_not_betrayed(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.1.2", WITH_PIN, PIN_FOR_CEREMONIES, level_3, touches=1)
-def level_3_excludes_when_verified(key: Key, made: Registration) -> None:
+def level_3_excludes_when_verified(key: KeyUnderTest, made: Registration) -> None:
     """For a verified user, level 3 in an exclude list stops a registration."""
     token = get_token(key, Permission.MAKE_CREDENTIAL, RP_ID)
     reply = make(key, token=token, touch=True, exclude_list=[descriptor(made.id)])
@@ -113,13 +115,13 @@ def level_3_excludes_when_verified(key: Key, made: Registration) -> None:
 
 
 @group.safe("8")
-def level_type(key: Key) -> None:
+def level_type(key: KeyUnderTest) -> None:
     """A level that is no integer does no harm, and should be refused."""
     survives_wrong_types(key, NAME, int, lambda value: make(key, extensions={NAME: value}))
 
 
 @group.destructive("6.2.2", UV_OPTIONAL, protected_passkeys)
-def only_level_1_discoverable(key: Key, made: list[Registration]) -> None:
+def only_level_1_discoverable(key: KeyUnderTest, made: list[Registration]) -> None:
     """Without verification or an allow list, only the passkeys of level 1 are found, or counted."""
     reply = get(key, None, site=_PASSKEY_RP_ID, token=None)
     if made[0].protection > UNPROTECTED:
@@ -131,13 +133,13 @@ def only_level_1_discoverable(key: Key, made: list[Registration]) -> None:
 
 
 @group.destructive("6.2.2", UV_OPTIONAL, protected_passkeys)
-def level_3_passkey_hidden(key: Key, made: list[Registration]) -> None:
+def level_3_passkey_hidden(key: KeyUnderTest, made: list[Registration]) -> None:
     """A passkey of level 3 does not sign without verification, even when its ID is given."""
     level_3_hidden(key, made[-1])
 
 
 @group.destructive("6.2.2", WITH_PIN, PIN_FOR_CEREMONIES, protected_passkeys)
-def all_discoverable_when_verified(key: Key, made: list[Registration]) -> None:
+def all_discoverable_when_verified(key: KeyUnderTest, made: list[Registration]) -> None:
     """A verified user finds the passkeys of every level."""
     token = get_token(key, Permission.GET_ASSERTION, _PASSKEY_RP_ID)
     found = {each.credential_id for each in discover(key, _PASSKEY_RP_ID, token=token)}

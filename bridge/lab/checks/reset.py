@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command, ConfigParams, ConfigSubcommand
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, fixture
-from bridge.lab.ctap import ERR, Command, ConfigAction, Reply
+from bridge.lab.ctap import Reply
 from bridge.lab.info import MAX_PIN_BYTES, Info
 from bridge.lab.needs import (
     CONTROLLED_TOUCH,
@@ -31,7 +33,7 @@ group = Group("reset", "authenticatorReset", needs=(CTAP2,))
 
 
 @dataclass(frozen=True)
-class Aftermath:
+class AfterReset:
     """getInfo as it was found, with the settings changed, and after the reset; and what the key held."""
 
     found: Info
@@ -42,14 +44,17 @@ class Aftermath:
     passkey: Registration | None
 
 
-def _settle_in(key: Key) -> None:
+def _change_settings(key: KeyUnderTest) -> None:
     """Change all that takes no touch."""
     info = key.info
     if info.offers("largeBlobs"):
         admin.write_blobs(key, admin.blob_token(key), admin.new_array()).ok()
     if info.offers("authnrCfg") and info.offers("setMinPINLength"):
-        admin.set_pin_policy(key, {admin.NEW_MIN_PIN_LENGTH: len(current_pin(key))}).ok()
-    switches = {"ep": ConfigAction.ENABLE_ENTERPRISE_ATTESTATION, "alwaysUv": ConfigAction.TOGGLE_ALWAYS_UV}
+        admin.set_pin_policy(key, {ConfigParams.NEW_MIN_PIN_LENGTH: len(current_pin(key))}).ok()
+    switches = {
+        "ep": ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION,
+        "alwaysUv": ConfigSubcommand.TOGGLE_ALWAYS_UV,
+    }
     for name, action in switches.items():
         if info.offers("authnrCfg") and info.options.get(name) is False:
             admin.configure(key, admin.config_token(key), action).ok()
@@ -62,14 +67,14 @@ def _settle_in(key: Key) -> None:
     replugs=1,
     resets=True,
 )
-def aftermath(key: Key) -> Aftermath:
+def after_reset(key: KeyUnderTest) -> AfterReset:
     made = register(key)
     passkey = register(key, RESET_RP_ID, options={"rk": True}) if key.info.offers("rk") else None
     found = key.info
-    _settle_in(key)
+    _change_settings(key)
     before, pin = key.info, current_pin(key)
     admin.reset(key)
-    return Aftermath(found, before, key.info, try_pin(key, pin), made, passkey)
+    return AfterReset(found, before, key.info, try_pin(key, pin), made, passkey)
 
 
 @fixture(
@@ -79,20 +84,20 @@ def aftermath(key: Key) -> Aftermath:
     replugs=1,
     resets=True,
 )
-def without_finger(key: Key) -> Info:
+def without_finger(key: KeyUnderTest) -> Info:
     admin.enroll_finger(key)
     admin.reset(key)
     return key.info
 
 
-def _has_no_display(key: Key) -> bool:
+def _has_no_display(key: KeyUnderTest) -> bool:
     """As far as the model's metadata statement tells."""
     model = key.metadata.by_aaguid(key.info.aaguid) if key.info.aaguid else None
     return model is not None and not key.metadata.statement(model).get("tcDisplay")
 
 
 @group.destructive("6.6", WITH_PIN, CTAP2_1, CONTROLLED_TOUCH, replugs=1)
-def needs_touch(key: Key) -> None:
+def needs_touch(key: KeyUnderTest) -> None:
     """A reset that nobody confirms erases nothing."""
     key.replug()
     reply = admin.cancel_untouched(key, Command.RESET)
@@ -101,7 +106,7 @@ def needs_touch(key: Key) -> None:
 
 
 @group.destructive("6.6", WITH_PIN, CTAP2_1, spoils=True)
-def window(key: Key) -> None:
+def window(key: KeyUnderTest) -> None:
     """A key without a display takes a reset only in its first ten seconds."""
     key.line.age(WINDOW_SECONDS + CLOCK_SLACK_SECONDS)
     reply = key.send(Command.RESET)
@@ -112,21 +117,21 @@ def window(key: Key) -> None:
     expect(key.refresh().offers("clientPin"), "A reset that was refused erased the PIN.")
 
 
-@group.destructive("6.6", aftermath)
-def erases_pin(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", after_reset)
+def erases_pin(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset erases the PIN."""
     expect(not seen.after.offers("clientPin"), "The option clientPin is still true.")
     key.refuses(seen.old_pin, "the PIN from before the reset", ERR.PIN_NOT_SET)
 
 
-@group.destructive("6.6", aftermath)
-def ends_credentials(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", after_reset)
+def ends_credentials(key: KeyUnderTest, seen: AfterReset) -> None:
     """A credential that the key does not store is void after a reset too."""
     key.refuses(get(key, seen.credential), "a credential from before the reset", ERR.NO_CREDENTIALS)
 
 
-@group.destructive("6.6", PASSKEYS, aftermath)
-def erases_passkeys(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", PASSKEYS, after_reset)
+def erases_passkeys(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset erases the passkeys."""
     for passkey in (None, seen.passkey):
         key.refuses(
@@ -134,42 +139,42 @@ def erases_passkeys(key: Key, seen: Aftermath) -> None:
         )
 
 
-@group.destructive("6.6", option("largeBlobs"), aftermath)
-def erases_large_blobs(key: Key, _: Aftermath) -> None:
+@group.destructive("6.6", option("largeBlobs"), after_reset)
+def erases_large_blobs(key: KeyUnderTest, _: AfterReset) -> None:
     """A reset empties the large-blob array."""
     expect(admin.read_blobs(key) == admin.INITIAL_ARRAY, "The large-blob array is not the initial one.")
 
 
-@group.destructive("6.6", option("authnrCfg"), option("setMinPINLength"), aftermath)
-def restores_minimum(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", option("authnrCfg"), option("setMinPINLength"), after_reset)
+def restores_minimum(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset undoes a raised minimum PIN length."""
     length = seen.after.min_pin_length
     skip_unless(length != seen.after.number("maxPINLength", MAX_PIN_BYTES), "The minimum cannot be raised.")
     expect(length < seen.before.min_pin_length, f"minPINLength is still {length}.")
 
 
-@group.destructive("6.6", option("authnrCfg"), setting("ep"), aftermath)
-def disables_enterprise_attestation(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", option("authnrCfg"), setting("ep"), after_reset)
+def disables_enterprise_attestation(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset disables enterprise attestation."""
     expect(not seen.after.offers("ep"), "The option ep is still true.")
 
 
-@group.destructive("6.6", option("authnrCfg"), setting("alwaysUv"), aftermath)
-def restores_always_uv(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", option("authnrCfg"), setting("alwaysUv"), after_reset)
+def restores_always_uv(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset turns alwaysUv off, unless that is how the key is made."""
     skip_unless(not seen.found.offers("alwaysUv"), "The key may be made with alwaysUv on.")
     expect(not seen.after.offers("alwaysUv"), "The option alwaysUv is still true.")
 
 
-@group.destructive("6.6", aftermath)
-def keeps_model(key: Key, seen: Aftermath) -> None:
+@group.destructive("6.6", after_reset)
+def keeps_model(key: KeyUnderTest, seen: AfterReset) -> None:
     """A reset leaves the AAGUID and the extensions as they were."""
     expect(seen.after.aaguid == seen.before.aaguid, "The AAGUID changed.")
     expect(set(seen.after.extensions) == set(seen.before.extensions), "The extensions changed.")
 
 
 @group.destructive("6.6", FINGERPRINTS, without_finger)
-def erases_fingerprints(key: Key, after: Info) -> None:
+def erases_fingerprints(key: KeyUnderTest, after: Info) -> None:
     """A reset erases the fingerprints."""
     for name in ("bioEnroll", "userVerificationMgmtPreview"):
         expect(not after.offers(name), f"The option {name} is still true.")

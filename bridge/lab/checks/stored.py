@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import ConfigParams, MakeCredential
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need, fixture
-from bridge.lab.ctap import RP_SUFFIX, Make
+from bridge.lab.ctap import RP_SUFFIX
 from bridge.lab.fixtures import extended, signer
 from bridge.lab.needs import CAN_REGISTER, CTAP2, PASSKEYS, WITH_PIN, extension, option
 from bridge.lab.outcome import expect, skip_unless
-from bridge.lab.protocol.admin import MIN_PIN_LENGTH_RP_IDS, set_pin_policy
+from bridge.lab.protocol.admin import set_pin_policy
 from bridge.lab.protocol.ceremonies import Registration, make, register, sign
 from bridge.lab.protocol.wrong_types import survives_wrong_types
 
@@ -33,43 +34,43 @@ _BLOB_FITS = Need(
 )
 
 
-def _limit(key: Key) -> int:
+def _limit(key: KeyUnderTest) -> int:
     return key.info.number("maxCredBlobLength", _LEAST_BLOB_BYTES)
 
 
 @fixture("a credential with too long a blob", _HAS_BLOBS, _BLOB_FITS, CAN_REGISTER, touches=1)
-def overfull(key: Key) -> Registration:
+def overfull(key: KeyUnderTest) -> Registration:
     return register(key, extensions={BLOB: os.urandom(_limit(key) + 1)})
 
 
 @group.safe("12.2", _HAS_BLOBS, extended)
-def blob_confirmed(key: Key, made: Registration) -> None:
+def blob_confirmed(key: KeyUnderTest, made: Registration) -> None:
     """The registration says whether the blob was stored."""
     if not made.extensions.required(BLOB, bool):
         key.observe("It stores no blob with a credential that is not discoverable.")
 
 
 @group.safe("12.2", _HAS_BLOBS, signer, extended)
-def blob_returned(key: Key, _: Registration, made: Registration) -> None:
+def blob_returned(key: KeyUnderTest, _: Registration, made: Registration) -> None:
     """A stored blob comes back unchanged, under the signature."""
     skip_unless(made.extensions.values.get(BLOB) is True, "The key did not store the blob.")
     _expect_own_blob(key, made)
 
 
 @group.safe("12.2", _HAS_BLOBS, signer, extended)
-def blob_only_when_asked(key: Key, _: Registration, made: Registration) -> None:
+def blob_only_when_asked(key: KeyUnderTest, _: Registration, made: Registration) -> None:
     """An assertion has the blob only if the request asks for it."""
     expect(BLOB not in sign(key, made).extensions, "The key gave the blob unasked.")
 
 
 @group.safe("12.2", _HAS_BLOBS, signer, extended)
-def no_blob_is_empty(key: Key, plain: Registration, _: Registration) -> None:
+def no_blob_is_empty(key: KeyUnderTest, plain: Registration, _: Registration) -> None:
     """A credential without a blob gives an empty one, and not another's."""
     _expect_no_blob(key, plain)
 
 
 @group.safe("12.2", overfull)
-def long_blob_declined(key: Key, made: Registration) -> None:
+def long_blob_declined(key: KeyUnderTest, made: Registration) -> None:
     """A blob above maxCredBlobLength is declined, and the credential is still made."""
     expect(made.extensions.values.get(BLOB) is not True, "The key claims to have stored the blob.")
     if BLOB not in made.extensions:
@@ -77,20 +78,20 @@ def long_blob_declined(key: Key, made: Registration) -> None:
 
 
 @group.safe("12.2", signer, overfull)
-def long_blob_not_cut(key: Key, _: Registration, made: Registration) -> None:
+def long_blob_not_cut(key: KeyUnderTest, _: Registration, made: Registration) -> None:
     """No part of a declined blob is kept."""
     skip_unless(made.extensions.values.get(BLOB) is not True, "The key did not decline the blob.")
     _expect_no_blob(key, made)
 
 
 @group.safe("8", _HAS_BLOBS)
-def blob_type(key: Key) -> None:
+def blob_type(key: KeyUnderTest) -> None:
     """At registration, a credBlob that is no byte string does no harm, and should be refused."""
     survives_wrong_types(key, BLOB, bytes, lambda value: make(key, extensions={BLOB: value}))
 
 
 @group.destructive("12.2", _HAS_BLOBS, _BLOB_FITS, PASSKEYS, signer, touches=1)
-def passkey_blob(key: Key, _: Registration) -> None:
+def passkey_blob(key: KeyUnderTest, _: Registration) -> None:
     """A passkey keeps a blob of maxCredBlobLength."""
     made = register(key, _BLOB_RP_ID, extensions={BLOB: os.urandom(_limit(key))}, options={"rk": True})
     expect(made.extensions.required(BLOB, bool), f"The key declined a blob of {_limit(key)} bytes.")
@@ -98,13 +99,13 @@ def passkey_blob(key: Key, _: Registration) -> None:
 
 
 @group.safe("12.4", _HAS_MIN_PIN_LENGTH, extended)
-def pin_length_private(key: Key, made: Registration) -> None:
+def pin_length_private(key: KeyUnderTest, made: Registration) -> None:
     """An RP that was never authorized does not learn the minimum PIN length."""
     expect(MIN_PIN_LENGTH not in made.extensions, f"The key told {made.rp_id} its minimum PIN length.")
 
 
 @group.destructive("12.4", *_CAN_AUTHORIZE, touches=1)
-def pin_length_reported(key: Key) -> None:
+def pin_length_reported(key: KeyUnderTest) -> None:
     """An authorized RP learns the minimum PIN length that getInfo gives."""
     made = register(key, _authorize(key), extensions={MIN_PIN_LENGTH: True})
     found = made.extensions.required(MIN_PIN_LENGTH, int)
@@ -115,7 +116,7 @@ def pin_length_reported(key: Key) -> None:
 
 
 @group.destructive("12.4", *_CAN_AUTHORIZE, touches=1)
-def pin_length_only_when_asked(key: Key) -> None:
+def pin_length_only_when_asked(key: KeyUnderTest) -> None:
     """Even an authorized RP is told only when it asks."""
     expect(
         MIN_PIN_LENGTH not in register(key, _authorize(key)).extensions, "The key gave the length unasked."
@@ -123,26 +124,26 @@ def pin_length_only_when_asked(key: Key) -> None:
 
 
 @group.destructive("12.4", *_CAN_AUTHORIZE, touches=1)
-def pin_length_for_that_rp_alone(key: Key) -> None:
+def pin_length_for_that_rp_alone(key: KeyUnderTest) -> None:
     """Authorizing one RP does not authorize its subdomain."""
     made = register(key, f"sub.{_authorize(key)}", extensions={MIN_PIN_LENGTH: True})
     expect(MIN_PIN_LENGTH not in made.extensions, f"The key told {made.rp_id} its minimum PIN length.")
 
 
-def _authorize(key: Key) -> str:
+def _authorize(key: KeyUnderTest) -> str:
     """Only an RP ID of the lab's is affected, so the key needs no reset afterwards."""
-    set_pin_policy(key, {MIN_PIN_LENGTH_RP_IDS: [_AUTHORIZED_RP_ID]}).ok()
+    set_pin_policy(key, {ConfigParams.RP_IDS: [_AUTHORIZED_RP_ID]}).ok()
     return _AUTHORIZED_RP_ID
 
 
-def _expect_own_blob(key: Key, made: Registration) -> None:
+def _expect_own_blob(key: KeyUnderTest, made: Registration) -> None:
     signed = sign(key, made, extensions={BLOB: True})
-    stored = made.reply.request[Make.EXTENSIONS][BLOB]
+    stored = made.reply.request[MakeCredential.EXTENSIONS][BLOB]
     expect(signed.extensions.required(BLOB, bytes) == stored, "The blob came back changed.")
     signed.verify(made)
 
 
-def _expect_no_blob(key: Key, made: Registration) -> None:
+def _expect_no_blob(key: KeyUnderTest, made: Registration) -> None:
     blob = sign(key, made, extensions={BLOB: True}).extensions.optional(BLOB, bytes)
     expect(not blob, "The key gave a blob that it should not have.")
     if blob is None:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import ERR, UNASSIGNED, Command, Reply
+from bridge.lab.ctap import UNASSIGNED, Reply
 from bridge.lab.fixtures import signer
 from bridge.lab.needs import (
     CLIENT_PIN,
@@ -29,11 +31,11 @@ ALWAYS_ASKS = Need("The key offers makeCredUvNotRqd.", lambda key: not key.info.
 group = Group("token", "Tokens and permissions", needs=(CTAP2, CLIENT_PIN, PIN_FOR_CEREMONIES))
 
 
-def _unverified(key: Key, **changes: Any) -> Reply:
+def _unverified(key: KeyUnderTest, **changes: Any) -> Reply:
     return key.send(Command.MAKE_CREDENTIAL, make_request(key, **changes))
 
 
-def _empty_param(key: Key) -> dict[str, Any]:
+def _empty_param(key: KeyUnderTest) -> dict[str, Any]:
     return {
         "token": None,
         "touch": True,
@@ -42,32 +44,32 @@ def _empty_param(key: Key) -> dict[str, Any]:
     }
 
 
-def _expect_pin_state(key: Key, reply: Reply) -> None:
+def _expect_pin_state(key: KeyUnderTest, reply: Reply) -> None:
     statuses = (ERR.PIN_INVALID, ERR.PIN_AUTH_INVALID) if key.info.offers("clientPin") else (ERR.PIN_NOT_SET,)
     key.refuses(reply, "an empty pinUvAuthParam", *statuses)
 
 
 @group.safe("6.1.2", touches=1)
-def empty_in_registration(key: Key) -> None:
+def empty_in_registration(key: KeyUnderTest) -> None:
     """With an empty pinUvAuthParam, makeCredential makes nothing, and tells whether there is a PIN."""
     _expect_pin_state(key, make(key, **_empty_param(key)))
 
 
 @group.safe("6.2.2", CTAP2_1, signer, touches=1)
-def empty_in_assertion(key: Key, made: Registration) -> None:
+def empty_in_assertion(key: KeyUnderTest, made: Registration) -> None:
     """With an empty pinUvAuthParam, getAssertion signs nothing, and tells whether there is a PIN."""
     _expect_pin_state(key, get(key, made, **_empty_param(key)))
 
 
 @group.safe("6.2.2", WITH_PIN, CTAP2_1, signer)
-def unknown_protocol(key: Key, made: Registration) -> None:
+def unknown_protocol(key: KeyUnderTest, made: Registration) -> None:
     """The right pinUvAuthParam is refused under an unassigned protocol."""
     reply = get(key, made, token=get_token(key), pin_uv_auth_protocol=UNASSIGNED)
     key.refuses(reply, "an unassigned protocol", ERR.INVALID_PARAMETER)
 
 
 @group.safe("6.2.2", WITH_PIN, CTAP2_1, signer)
-def missing_protocol(key: Key, made: Registration) -> None:
+def missing_protocol(key: KeyUnderTest, made: Registration) -> None:
     """A pinUvAuthParam needs its protocol."""
     client_data_hash = os.urandom(32)
     param = get_token(key).sign(client_data_hash)
@@ -76,26 +78,26 @@ def missing_protocol(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.1.2", WITH_PIN, NO_BUILT_IN_UV, ALWAYS_ASKS)
-def demanded(key: Key) -> None:
+def demanded(key: KeyUnderTest) -> None:
     """Without makeCredUvNotRqd, a key that has a PIN registers nothing without a token."""
     key.refuses(_unverified(key), "a registration without a token", ERR.PUAT_REQUIRED)
 
 
 @group.destructive("6.1.2", WITH_PIN, NO_BUILT_IN_UV, PASSKEYS)
-def demanded_for_passkeys(key: Key) -> None:
+def demanded_for_passkeys(key: KeyUnderTest) -> None:
     """A key that has a PIN makes no passkey without a token."""
     key.refuses(_unverified(key, options={"rk": True}), "a passkey without a token", ERR.PUAT_REQUIRED)
 
 
 @group.safe("6.1.2", WITH_PIN, NO_BUILT_IN_UV, option("makeCredUvNotRqd"), touches=1)
-def not_demanded(key: Key) -> None:
+def not_demanded(key: KeyUnderTest) -> None:
     """With makeCredUvNotRqd, a key that has a PIN registers without a token, and claims no verification."""
     made = Registration(key.send(Command.MAKE_CREDENTIAL, make_request(key), touch=True))
     expect(Flag.UV not in made.flags, "A registration without a token has the UV flag.")
 
 
 @group.safe("6.2.2", WITH_PIN, NO_BUILT_IN_UV, UV_OPTIONAL, signer)
-def does_not_linger(key: Key, made: Registration) -> None:
+def does_not_linger(key: KeyUnderTest, made: Registration) -> None:
     """A token verifies only the request that it signs, and not the next one."""
     get(key, made, token=get_token(key)).ok()
     reply = get(key, made, token=None)

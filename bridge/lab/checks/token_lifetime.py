@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Permission
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR, Permission
 from bridge.lab.fixtures import signer
 from bridge.lab.needs import CTAP2, CTAP2_1, HID, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN
 from bridge.lab.outcome import expect
 from bridge.lab.protocol.ceremonies import Registration, get, register, sign
-from bridge.lab.protocol.client_pin import borrow_pin, get_token, other_pin
+from bridge.lab.protocol.client_pin import change_pin_for_check, get_token, other_pin
 
 FIRST_USE_SECONDS = 30
 CLOCK_SLACK_SECONDS = 3
@@ -18,13 +19,13 @@ group = Group("token", "Tokens and permissions", needs=(CTAP2, PIN_FOR_CEREMONIE
 
 
 @group.safe("6.5.5.7.1", WITH_PIN, CTAP2_1)
-def fresh(key: Key) -> None:
+def fresh(key: KeyUnderTest) -> None:
     """Each request gets a new token."""
     expect(get_token(key).value != get_token(key).value, "The key gave the same token twice.")
 
 
 @group.safe("6.2.2", WITH_PIN, PERMISSIONS, signer)
-def serves_silent_assertions(key: Key, made: Registration) -> None:
+def serves_silent_assertions(key: KeyUnderTest, made: Registration) -> None:
     """A token outlasts assertions without presence, with which platforms search a long list."""
     token = get_token(key, Permission.GET_ASSERTION)
     sign(key, made, token=token)
@@ -32,7 +33,7 @@ def serves_silent_assertions(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.2.2", WITH_PIN, PERMISSIONS, CTAP2_1, signer, touches=1)
-def spent_by_assertion(key: Key, made: Registration) -> None:
+def spent_by_assertion(key: KeyUnderTest, made: Registration) -> None:
     """An assertion with presence uses a token up."""
     token = get_token(key)
     sign(key, made, token=token, touch=True)
@@ -40,7 +41,7 @@ def spent_by_assertion(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.1.2", WITH_PIN, PERMISSIONS, CTAP2_1, signer, touches=1)
-def spent_by_registration(key: Key, made: Registration) -> None:
+def spent_by_registration(key: KeyUnderTest, made: Registration) -> None:
     """A registration uses a token up."""
     token = get_token(key)
     register(key, token=token)
@@ -48,7 +49,7 @@ def spent_by_registration(key: Key, made: Registration) -> None:
 
 
 @group.safe("6.5.2.1", WITH_PIN, PERMISSIONS, CTAP2_1, HID, signer)
-def expires(key: Key, made: Registration) -> None:
+def expires(key: KeyUnderTest, made: Registration) -> None:
     """A token that is not used within 30 seconds is void."""
     token, seconds = get_token(key), FIRST_USE_SECONDS + CLOCK_SLACK_SECONDS
     key.line.let_pass(seconds)
@@ -56,7 +57,7 @@ def expires(key: Key, made: Registration) -> None:
 
 
 @group.destructive("6.5.5.7.2", WITH_PIN, CTAP2_1, signer)
-def ended_by_the_next(key: Key, made: Registration) -> None:
+def ended_by_the_next(key: KeyUnderTest, made: Registration) -> None:
     """A new token, under any protocol, ends the one before it."""
     for number in key.info.pin_protocols:
         old = get_token(key)
@@ -65,15 +66,15 @@ def ended_by_the_next(key: Key, made: Registration) -> None:
 
 
 @group.destructive("6.5.5.6", WITH_PIN, CTAP2_1, signer)
-def ended_by_pin_change(key: Key, made: Registration) -> None:
+def ended_by_pin_change(key: KeyUnderTest, made: Registration) -> None:
     """A change of PIN ends the token."""
     token = get_token(key)
-    borrow_pin(key, other_pin(key))
+    change_pin_for_check(key, other_pin(key))
     key.refuses(get(key, made, token=token), "a token for the old PIN", ERR.PIN_AUTH_INVALID)
 
 
 @group.destructive("6.5.5.1", WITH_PIN, signer, replugs=1)
-def ended_by_power_cycle(key: Key, made: Registration) -> None:
+def ended_by_power_cycle(key: KeyUnderTest, made: Registration) -> None:
     """A power cycle ends the token."""
     token = get_token(key)
     key.replug()

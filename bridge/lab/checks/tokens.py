@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import ClientPin, Permission
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
-from bridge.lab.ctap import ERR, OTHER_RP_ID, RP_ID, Permission, Pin, spelled
+from bridge.lab.ctap import OTHER_RP_ID, RP_ID, spelled
 from bridge.lab.fixtures import signer
 from bridge.lab.needs import CTAP2, CTAP2_1, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN, protocol
 from bridge.lab.outcome import expect, skip_unless
@@ -14,7 +16,6 @@ from bridge.lab.protocol.ceremonies import Flag, Registration, get, make, regist
 from bridge.lab.protocol.client_pin import current_pin, flipped, get_token, token_parameters, try_pin
 
 MAKE, GET = Permission.MAKE_CREDENTIAL, Permission.GET_ASSERTION
-READ_CREDENTIALS = 0x40  # Since CTAP 2.2. It is granted only alone.
 UNDEFINED = 0x80
 BLOCK = 16
 
@@ -22,13 +23,13 @@ group = Group("token", "Tokens and permissions", needs=(CTAP2, PIN_FOR_CEREMONIE
 
 
 def _expect_verified(
-    key: Key, made: Registration, permissions: int | None, number: int | None = None
+    key: KeyUnderTest, made: Registration, permissions: int | None, number: int | None = None
 ) -> None:
     signed = sign(key, made, token=get_token(key, permissions, protocol=number))
     expect(Flag.UV in signed.flags, "An assertion with a token does not have the UV flag.")
 
 
-def _ungranted(key: Key) -> dict[str, int]:
+def _ungranted(key: KeyUnderTest) -> dict[str, int]:
     """The permissions that the key's options rule out. Many keys grant one for a preview command too."""
     offers, options = key.info.offers, key.info.options
     ruled_out = {
@@ -39,78 +40,78 @@ def _ungranted(key: Key) -> dict[str, int]:
         ),
         "lbw": (Permission.LARGE_BLOB_WRITE, not offers("largeBlobs")),
         "acfg": (Permission.CONFIGURATION, not offers("authnrCfg")),
-        "pcmr with ga": (READ_CREDENTIALS | GET, offers("perCredMgmtRO")),
+        "pcmr with ga": (Permission.READ_CREDENTIALS | GET, offers("perCredMgmtRO")),
     }
     return {name: bits for name, (bits, applies) in ruled_out.items() if applies}
 
 
 @group.safe("6.5.6", WITH_PIN, protocol(1))
-def size_1(key: Key) -> None:
+def size_1(key: KeyUnderTest) -> None:
     """Protocol 1's token has 16 or 32 bytes; before CTAP 2.1, any number of blocks."""
     size = len(get_token(key, protocol=1).value)
     expect(size in (BLOCK, 2 * BLOCK) if key.info.ctap2_1 else size, f"The token has {size} bytes.")
 
 
 @group.safe("6.5.7", WITH_PIN, protocol(2))
-def size_2(key: Key) -> None:
+def size_2(key: KeyUnderTest) -> None:
     """Protocol 2's token has 32 bytes."""
     size = len(get_token(key, protocol=2).value)
     expect(size == 2 * BLOCK, f"The token has {size} bytes.")
 
 
 @group.safe("6.5.6", WITH_PIN, protocol(1), signer)
-def verifies_1(key: Key, made: Registration) -> None:
+def verifies_1(key: KeyUnderTest, made: Registration) -> None:
     """A token of protocol 1 verifies the user in an assertion."""
     _expect_verified(key, made, GET, 1)
 
 
 @group.safe("6.5.7", WITH_PIN, protocol(2), signer)
-def verifies_2(key: Key, made: Registration) -> None:
+def verifies_2(key: KeyUnderTest, made: Registration) -> None:
     """A token of protocol 2 verifies the user in an assertion."""
     _expect_verified(key, made, GET, 2)
 
 
 @group.safe("6.5.5.7.1", WITH_PIN, PERMISSIONS, signer)
-def default_permissions(key: Key, made: Registration) -> None:
+def default_permissions(key: KeyUnderTest, made: Registration) -> None:
     """A key that has permissions still serves a platform that uses getPinToken."""
     _expect_verified(key, made, None)
 
 
 @group.safe("6.1.2", WITH_PIN, touches=1)
-def verifies_registration(key: Key) -> None:
+def verifies_registration(key: KeyUnderTest) -> None:
     """A token verifies the user in a registration."""
     made = register(key, token=get_token(key, MAKE))
     expect(Flag.UV in made.flags, "A registration with a token does not have the UV flag.")
 
 
 @group.safe("6.1.2", WITH_PIN, PERMISSIONS)
-def needs_mc(key: Key) -> None:
+def needs_mc(key: KeyUnderTest) -> None:
     """A token without the permission mc makes no credential."""
     key.refuses(make(key, token=get_token(key, GET)), "a token without mc", ERR.PIN_AUTH_INVALID)
 
 
 @group.safe("6.2.2", WITH_PIN, PERMISSIONS, signer)
-def needs_ga(key: Key, made: Registration) -> None:
+def needs_ga(key: KeyUnderTest, made: Registration) -> None:
     """A token without the permission ga gets no assertion."""
     key.refuses(get(key, made, token=get_token(key, MAKE)), "a token without ga", ERR.PIN_AUTH_INVALID)
 
 
 @group.safe("6.1.2", WITH_PIN, PERMISSIONS)
-def other_rp_registration(key: Key) -> None:
+def other_rp_registration(key: KeyUnderTest) -> None:
     """A token for one RP makes no credential for another."""
     reply = make(key, token=get_token(key, MAKE, OTHER_RP_ID))
     key.refuses(reply, "another RP's token", ERR.PIN_AUTH_INVALID)
 
 
 @group.safe("6.2.2", WITH_PIN, PERMISSIONS, signer)
-def other_rp_assertion(key: Key, made: Registration) -> None:
+def other_rp_assertion(key: KeyUnderTest, made: Registration) -> None:
     """A token for one RP gets no assertion for another."""
     reply = get(key, made, token=get_token(key, GET, OTHER_RP_ID))
     key.refuses(reply, "another RP's token", ERR.PIN_AUTH_INVALID)
 
 
 @group.safe("6.2.2", WITH_PIN, PERMISSIONS, CTAP2_1, signer)
-def bound_by_first_use(key: Key, made: Registration) -> None:
+def bound_by_first_use(key: KeyUnderTest, made: Registration) -> None:
     """A token that names no RP belongs to the first one that it is used for."""
     token = get_token(key, None)
     get(key, made, site=OTHER_RP_ID, token=token)
@@ -120,7 +121,7 @@ def bound_by_first_use(key: Key, made: Registration) -> None:
 
 
 @group.destructive("6.1.2", WITH_PIN)
-def forged_registration(key: Key) -> None:
+def forged_registration(key: KeyUnderTest) -> None:
     """makeCredential verifies the pinUvAuthParam."""
     token, client_data_hash = get_token(key, MAKE), os.urandom(32)
     param = flipped(token.sign(client_data_hash))
@@ -129,7 +130,7 @@ def forged_registration(key: Key) -> None:
 
 
 @group.destructive("6.2.2", WITH_PIN, signer)
-def forged_assertion(key: Key, made: Registration) -> None:
+def forged_assertion(key: KeyUnderTest, made: Registration) -> None:
     """getAssertion verifies the pinUvAuthParam to its last bit, under each protocol."""
     for number in key.info.pin_protocols:
         token, client_data_hash = get_token(key, GET, protocol=number), os.urandom(32)
@@ -139,7 +140,7 @@ def forged_assertion(key: Key, made: Registration) -> None:
 
 
 @group.destructive("6.5.4", WITH_PIN, signer)
-def truncated(key: Key, made: Registration) -> None:
+def truncated(key: KeyUnderTest, made: Registration) -> None:
     """The first half of the right pinUvAuthParam is not enough."""
     for number in key.info.pin_protocols:
         token, client_data_hash = get_token(key, GET, protocol=number), os.urandom(32)
@@ -150,15 +151,15 @@ def truncated(key: Key, made: Registration) -> None:
 
 
 @group.destructive("6.5.5.7.2", WITH_PIN, PERMISSIONS)
-def no_permissions(key: Key) -> None:
+def no_permissions(key: KeyUnderTest) -> None:
     """A request for permissions must name some."""
     for bits, what, status in ((0, "0", ERR.INVALID_PARAMETER), (None, "absent", ERR.MISSING_PARAMETER)):
-        reply = try_pin(key, current_pin(key), token_parameters(key, GET) | {Pin.PERMISSIONS: bits})
+        reply = try_pin(key, current_pin(key), token_parameters(key, GET) | {ClientPin.PERMISSIONS: bits})
         key.refuses(reply, f"a request whose permissions are {what}", status)
 
 
 @group.destructive("6.5.5.7.2", WITH_PIN, PERMISSIONS)
-def unsupported_permission(key: Key) -> None:
+def unsupported_permission(key: KeyUnderTest) -> None:
     """A permission for a feature that the key lacks is refused."""
     skip_unless(_ungranted(key), "The key has every feature that takes a permission.")
     for name, bits in _ungranted(key).items():
@@ -167,14 +168,14 @@ def unsupported_permission(key: Key) -> None:
 
 
 @group.destructive("6.5.5.7.2", WITH_PIN, PERMISSIONS, CTAP2_1)
-def undefined_permission(key: Key) -> None:
+def undefined_permission(key: KeyUnderTest) -> None:
     """An undefined permission is ignored."""
     try_pin(key, current_pin(key), token_parameters(key, UNDEFINED | GET)).ok()
 
 
 @group.destructive("6.5.5.7.1", WITH_PIN, CTAP2_1)
-def get_pin_token_takes_no_scope(key: Key) -> None:
+def get_pin_token_takes_no_scope(key: KeyUnderTest) -> None:
     """getPinToken refuses permissions and an RP ID, rather than give more than was asked for."""
-    for name, value in ((Pin.PERMISSIONS, GET), (Pin.RP_ID, RP_ID)):
+    for name, value in ((ClientPin.PERMISSIONS, GET), (ClientPin.RP_ID, RP_ID)):
         reply = try_pin(key, current_pin(key), {name: value})
         key.refuses(reply, f"getPinToken with {spelled(name)}", ERR.INVALID_PARAMETER)

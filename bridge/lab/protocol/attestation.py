@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from datetime import UTC, datetime
 
-from bridge.lab.ctap import Made
+from bridge.ctap.names import MakeCredentialReply
 from bridge.lab.outcome import Failed
 from bridge.lab.protocol.ceremonies import Registration
 from bridge.trust import certificates
@@ -18,12 +18,14 @@ from bridge.verify.trace import Trace
 def verify_attestation(made: Registration) -> tuple[Attestation, ...]:
     """Raises `Rejected`."""
     attested = Attested(made.parsed, made.credential, made.client_data_hash, datetime.now(UTC))
-    statement = made.members.values.get(Made.ATT_STMT, {})
-    return verify_statement(made.members.required(Made.FMT, str), statement, attested, Trace("8"))
+    statement = made.members.values.get(MakeCredentialReply.ATT_STMT, {})
+    return verify_statement(
+        made.members.required(MakeCredentialReply.FMT, str), statement, attested, Trace("8")
+    )
 
 
 def x5c(made: Registration) -> list[bytes]:
-    return made.members.map(Made.ATT_STMT).optional("x5c", list) or []
+    return made.members.map(MakeCredentialReply.ATT_STMT).optional("x5c", list) or []
 
 
 def certificate_chain(made: Registration) -> list[Certificate]:

@@ -13,14 +13,23 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import (
+    PUBLIC_KEY,
+    Command,
+    GetAssertion,
+    GetAssertionReply,
+    MakeCredential,
+    MakeCredentialReply,
+    Permission,
+)
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import Token
-from bridge.lab.ctap import ERR, RP_ID, Command, Get, Made, Make, Members, Permission, Reply, Signed
+from bridge.lab.ctap import RP_ID, Members, Reply
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.client_pin import get_token
 from bridge.verify.authenticator_data import AttestedCredential, AuthenticatorData
 
-PUBLIC_KEY = "public-key"
 UNPROTECTED, UV_REQUIRED = 1, 3  # The lowest and the highest level of credProtect.
 UNKNOWN_ALGORITHM = -65000  # COSE has not assigned it.
 NEEDS_PIN = "The key wants its PIN for this: give it with --pin-file."
@@ -79,7 +88,7 @@ class _Answer:
 
     @property
     def auth_data(self) -> bytes:
-        return self.members.required(Made.AUTH_DATA, bytes)  # The same number in both replies.
+        return self.members.required(MakeCredentialReply.AUTH_DATA, bytes)  # The same number in both replies.
 
     @property
     def rp_id_hash(self) -> bytes:
@@ -105,20 +114,22 @@ class _Answer:
 class Registration(_Answer):
     @property
     def client_data_hash(self) -> bytes:
-        return bytes(self.reply.request[Make.CLIENT_DATA_HASH])
+        return bytes(self.reply.request[MakeCredential.CLIENT_DATA_HASH])
 
     @property
     def rp_id(self) -> str:
-        return str(self.reply.request[Make.RP]["id"])
+        return str(self.reply.request[MakeCredential.RP]["id"])
 
     @property
     def user(self) -> dict[str, Any]:
-        return dict(self.reply.request[Make.USER])
+        return dict(self.reply.request[MakeCredential.USER])
 
     @property
     def asked_for_uv(self) -> bool:
         request = self.reply.request
-        return Make.PIN_UV_AUTH_PARAM in request or bool(request.get(Make.OPTIONS, {}).get("uv"))
+        return MakeCredential.PIN_UV_AUTH_PARAM in request or bool(
+            request.get(MakeCredential.OPTIONS, {}).get("uv")
+        )
 
     @property
     def protection(self) -> int:
@@ -150,56 +161,56 @@ class Registration(_Answer):
 class Assertion(_Answer):
     @property
     def signature(self) -> bytes:
-        return self.members.required(Signed.SIGNATURE, bytes)
+        return self.members.required(GetAssertionReply.SIGNATURE, bytes)
 
     @property
     def credential_id(self) -> bytes:
-        return self.members.map(Signed.CREDENTIAL).required("id", bytes)
+        return self.members.map(GetAssertionReply.CREDENTIAL).required("id", bytes)
 
     @property
     def count(self) -> int:
         """How many credentials the key has found."""
-        return self.members.optional(Signed.NUMBER_OF_CREDENTIALS, int) or 1
+        return self.members.optional(GetAssertionReply.NUMBER_OF_CREDENTIALS, int) or 1
 
     @property
     def asked_for_uv(self) -> bool:
-        return Get.PIN_UV_AUTH_PARAM in self.reply.request
+        return GetAssertion.PIN_UV_AUTH_PARAM in self.reply.request
 
     def verify(self, made: Registration) -> None:
-        signed = self.auth_data + self.reply.request[Get.CLIENT_DATA_HASH]
+        signed = self.auth_data + self.reply.request[GetAssertion.CLIENT_DATA_HASH]
         made.credential.public_key.verify(self.signature, signed)
 
 
-def among_strangers(key: Key, made: Registration, length: int = 2) -> list[dict[str, Any]]:
+def among_unknown_ids(key: KeyUnderTest, made: Registration, length: int = 2) -> list[dict[str, Any]]:
     """A list that ends with the credential, no longer than the key takes."""
     room = (key.info.max_message_size - _REQUEST_OVERHEAD) // (len(made.id) + _DESCRIPTOR_OVERHEAD)
     length = min(length, room, key.info.number("maxCredentialCountInList", length))
     return [*(descriptor(os.urandom(len(made.id))) for _ in range(length - 1)), descriptor(made.id)]
 
 
-def wants_uv_to_register(key: Key, *, passkey: bool = False) -> bool:
+def wants_uv_to_register(key: KeyUnderTest, *, passkey: bool = False) -> bool:
     info = key.info
     protected = info.offers("clientPin") or (info.ctap2_1 and info.offers("uv"))
     return info.offers("alwaysUv") or (protected and (passkey or not info.offers("makeCredUvNotRqd")))
 
 
-def has_usable_pin(key: Key) -> bool:
+def has_usable_pin(key: KeyUnderTest) -> bool:
     usable = key.info.offers("clientPin") and not key.info.offers("noMcGaPermissionsWithClientPin")
-    return usable and key.keeper.pin is not None and not key.keeper.refusal
+    return usable and key.pin_session.pin is not None and not key.pin_session.refusal
 
 
-def make_request(key: Key, rp_id: str = RP_ID, **changes: Any) -> dict[int, Any]:
+def make_request(key: KeyUnderTest, rp_id: str = RP_ID, **changes: Any) -> dict[int, Any]:
     request: dict[int, Any] = {
-        Make.CLIENT_DATA_HASH: os.urandom(32),
-        Make.RP: {"id": rp_id, "name": "fido-bridge lab"},
-        Make.USER: new_user(),
-        Make.PUB_KEY_CRED_PARAMS: offer(key.info.algorithms[0]),
+        MakeCredential.CLIENT_DATA_HASH: os.urandom(32),
+        MakeCredential.RP: {"id": rp_id, "name": "fido-bridge lab"},
+        MakeCredential.USER: new_user(),
+        MakeCredential.PUB_KEY_CRED_PARAMS: offer(key.info.algorithms[0]),
     }
-    return _changed(request, Make, changes)
+    return _changed(request, MakeCredential, changes)
 
 
 def make(
-    key: Key,
+    key: KeyUnderTest,
     rp_id: str = RP_ID,
     *,
     token: Token | Default | None = AS_NEEDED,
@@ -208,24 +219,24 @@ def make(
 ) -> Reply:
     """Send makeCredential. Unless `token` is given or None, the user is verified if the key demands it."""
     request = make_request(key, rp_id, **changes)
-    options = request.get(Make.OPTIONS, {})
+    options = request.get(MakeCredential.OPTIONS, {})
     passkey = isinstance(options, dict) and options.get("rk") is True
     lacking = token is AS_NEEDED and wants_uv_to_register(key, passkey=passkey)
     if lacking and has_usable_pin(key):
         token = get_token(key, Permission.MAKE_CREDENTIAL, rp_id)
     elif lacking and key.info.offers("uv") and isinstance(options, dict):
-        request[Make.OPTIONS] = {"uv": True} | options
+        request[MakeCredential.OPTIONS] = {"uv": True} | options
     else:
-        skip_unless(not (lacking and touch), key.keeper.refusal or NEEDS_PIN)
-    request = _authorized(request, Make, token)
+        skip_unless(not (lacking and touch), key.pin_session.refusal or NEEDS_PIN)
+    request = _authorized(request, MakeCredential, token)
     reply = key.send(Command.MAKE_CREDENTIAL, request, touch=touch)
     # Such a key has not looked at what the check changed.
-    unseen = lacking and Make.PIN_UV_AUTH_PARAM not in request and reply.status == ERR.PUAT_REQUIRED
-    skip_unless(not unseen, key.keeper.refusal or NEEDS_PIN)
+    unseen = lacking and MakeCredential.PIN_UV_AUTH_PARAM not in request and reply.status == ERR.PUAT_REQUIRED
+    skip_unless(not unseen, key.pin_session.refusal or NEEDS_PIN)
     return reply
 
 
-def register(key: Key, rp_id: str = RP_ID, **changes: Any) -> Registration:
+def register(key: KeyUnderTest, rp_id: str = RP_ID, **changes: Any) -> Registration:
     """Make a credential, with one touch.
 
     A key may protect every credential unasked, and says so only to a request that has credProtect (12.1).
@@ -239,7 +250,7 @@ def register(key: Key, rp_id: str = RP_ID, **changes: Any) -> Registration:
 
 
 def get(
-    key: Key,
+    key: KeyUnderTest,
     made: Registration | None,
     /,
     *,
@@ -251,26 +262,26 @@ def get(
     """Send getAssertion for a credential or, with None, for `site`'s passkeys. Silent without `touch`."""
     site = site or (made.rp_id if made else RP_ID)
     request: dict[int, Any] = {
-        Get.RP_ID: site,
-        Get.CLIENT_DATA_HASH: os.urandom(32),
-        Get.ALLOW_LIST: [descriptor(made.id)] if made else ABSENT,
-        Get.OPTIONS: ABSENT if touch else {"up": False},
+        GetAssertion.RP_ID: site,
+        GetAssertion.CLIENT_DATA_HASH: os.urandom(32),
+        GetAssertion.ALLOW_LIST: [descriptor(made.id)] if made else ABSENT,
+        GetAssertion.OPTIONS: ABSENT if touch else {"up": False},
     }
     hidden = made and made.protection == UV_REQUIRED
     if token is AS_NEEDED and (hidden or key.info.offers("alwaysUv")):
         skip_unless(has_usable_pin(key) or not hidden, NEEDS_PIN)
         token = get_token(key, Permission.GET_ASSERTION, site) if has_usable_pin(key) else None
-    request = _authorized(_changed(request, Get, changes), Get, token)
+    request = _authorized(_changed(request, GetAssertion, changes), GetAssertion, token)
     return key.send(Command.GET_ASSERTION, request, touch=touch)
 
 
-def sign(key: Key, made: Registration | None, **changes: Any) -> Assertion:
+def sign(key: KeyUnderTest, made: Registration | None, **changes: Any) -> Assertion:
     before = key.line.touches
     reply = get(key, made, **changes)
     return Assertion(reply, touched=key.line.touches > before)
 
 
-def discover(key: Key, site: str, **changes: Any) -> list[Assertion]:
+def discover(key: KeyUnderTest, site: str, **changes: Any) -> list[Assertion]:
     """A silent assertion of each of the RP's passkeys, in the key's order."""
     first = sign(key, None, site=site, **changes)
     expect(first.count <= _MOST_PASSKEYS, f"The key announced {first.count} passkeys.")

@@ -9,9 +9,11 @@ from contextlib import suppress
 
 from fido2.hid import CTAPHID
 
-from bridge.lab.bench.key import Key
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.line import Hung
-from bridge.lab.ctap import ERR, Command, status_name
+from bridge.lab.ctap import status_name
 from bridge.lab.outcome import Failed, expect
 from transports.ctaphid.connection import NONCE_SIZE
 from transports.ctaphid.reports import BROADCAST, Message, Reassembler, split
@@ -44,7 +46,7 @@ def describe(message: Message) -> str:
 class Hid:
     """Whatever a check leaves unfinished is ended when the check is."""
 
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: KeyUnderTest) -> None:
         self._key = key
         self._line = key.line
         self._parts: dict[int, Reassembler] = {}
@@ -59,7 +61,7 @@ class Hid:
         """The reply that repeats our nonce. Those to other programs come to us too."""
         nonce = noise(NONCE_SIZE)
         self.send(channel, CTAPHID.INIT, nonce)
-        end = time.monotonic() + self._line.patience.answer
+        end = time.monotonic() + self._line.timeouts.answer
         while message := self.receive(channel, end - time.monotonic()):
             if message.command == CTAPHID.INIT and message.payload.startswith(nonce):
                 self._unfinished.pop(channel, None)
@@ -107,13 +109,13 @@ class Hid:
                 self._messages[source].append(whole)
 
     def reply(self, channel: int, what: str) -> Message:
-        if message := self.receive(channel, self._line.patience.answer):
+        if message := self.receive(channel, self._line.timeouts.answer):
             return message
         raise Hung(f"The key did not answer {what}.")
 
     def lone_report(self, channel: int, what: str) -> bytes:
         """The next report on a channel, with its header and padding."""
-        end = time.monotonic() + self._line.patience.answer
+        end = time.monotonic() + self._line.timeouts.answer
         while (left := end - time.monotonic()) > 0 and (report := self._line.receive_report(left)):
             if int.from_bytes(report[:4]) == channel:
                 return report
@@ -146,9 +148,9 @@ class Hid:
         return earlier
 
     def refuses(self, channel: int, what: str, error: int, *, may_ignore: bool = True) -> None:
-        patience = self._line.patience
-        end = time.monotonic() + patience.silence
-        message = self.receive(channel, patience.silence) if may_ignore else self.reply(channel, what)
+        timeouts = self._line.timeouts
+        end = time.monotonic() + timeouts.silence
+        message = self.receive(channel, timeouts.silence) if may_ignore else self.reply(channel, what)
         while channel == BROADCAST and message and message.command == CTAPHID.INIT:  # Another program's.
             message = self.receive(channel, end - time.monotonic())
         if message is None:
@@ -165,7 +167,7 @@ class Hid:
                 if command == CTAPHID.CBOR:
                     self.send(channel, CTAPHID.CANCEL)
                 self.send(channel, CTAPHID.INIT, noise(NONCE_SIZE))
-                end = time.monotonic() + self._line.patience.silence
+                end = time.monotonic() + self._line.timeouts.silence
                 while message := self.receive(channel, end - time.monotonic()):
                     if message.command == CTAPHID.INIT:
                         break

@@ -9,18 +9,19 @@ from typing import Any
 
 from fido2 import cbor
 
-from bridge.lab.bench.key import Key
-from bridge.lab.ctap import RP_ID, Command, Get
+from bridge.ctap.names import Command, GetAssertion
+from bridge.lab.bench.key import KeyUnderTest
+from bridge.lab.ctap import RP_ID
 from bridge.lab.outcome import skip_unless
 from bridge.lab.protocol.ceremonies import descriptor
 
 
 def request() -> dict[int, Any]:
     return {
-        Get.RP_ID: RP_ID,
-        Get.CLIENT_DATA_HASH: b"\xc1" * 32,
-        Get.ALLOW_LIST: [descriptor(b"\xc2" * 32)],
-        Get.OPTIONS: {"up": False},
+        GetAssertion.RP_ID: RP_ID,
+        GetAssertion.CLIENT_DATA_HASH: b"\xc1" * 32,
+        GetAssertion.ALLOW_LIST: [descriptor(b"\xc2" * 32)],
+        GetAssertion.OPTIONS: {"up": False},
     }
 
 
@@ -28,8 +29,8 @@ def encoded() -> bytes:
     return cbor.encode(request())
 
 
-def usual_status(key: Key) -> int:
-    """How the key refuses it when nothing is bent: NO_CREDENTIALS, as a rule."""
+def usual_status(key: KeyUnderTest) -> int:
+    """How the key refuses it when nothing is changed: NO_CREDENTIALS, as a rule."""
     reply = key.send(Command.GET_ASSERTION, request())
     skip_unless(not reply.accepted, "The key signs for any credential, so its refusals show nothing.")
     return reply.status

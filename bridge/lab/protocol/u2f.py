@@ -11,7 +11,7 @@ from asn1crypto import parser
 from cryptography.hazmat.primitives.asymmetric import ec
 from fido2.hid import CTAPHID
 
-from bridge.lab.bench.key import Key
+from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.ctap import RP_ID
 from bridge.lab.outcome import Failed, expect, skip_unless
 from bridge.lab.protocol.ceremonies import rp_id_hash
@@ -27,7 +27,7 @@ _POLL_SECONDS = 0.05
 _HANDLE_LENGTH, _HANDLE, _SIGNATURE = 66, 67, 5
 
 
-def send(key: Key, instruction: int, data: bytes = b"", *, p1: int = 0, cla: int = 0) -> Response:
+def send(key: KeyUnderTest, instruction: int, data: bytes = b"", *, p1: int = 0, cla: int = 0) -> Response:
     """In the extended form. A CTAPHID error takes the place of the status word."""
     body = len(data).to_bytes(2) + data if data else b""
     try:
@@ -38,12 +38,12 @@ def send(key: Key, instruction: int, data: bytes = b"", *, p1: int = 0, cla: int
         return Response(b"", refusal.status)
 
 
-def send_with_touch(key: Key, instruction: int, data: bytes) -> Response:
+def send_with_touch(key: KeyUnderTest, instruction: int, data: bytes) -> Response:
     """U2F never waits: the host asks again until the key has been touched."""
     line = key.line
     skip_unless(not line.no_touch, str(line.no_touch))
     key.renew_tap()
-    end = time.monotonic() + line.patience.person
+    end = time.monotonic() + line.timeouts.person
     with line.touching() as finger:
         while (response := send(key, instruction, data, p1=ENFORCE_PRESENCE)).status == NOT_SATISFIED:
             if time.monotonic() > end:
@@ -61,7 +61,7 @@ def succeeded(response: Response, what: str) -> bytes:
     return response.data
 
 
-def refuses(key: Key, response: Response, what: str, *statuses: int) -> None:
+def refuses(key: KeyUnderTest, response: Response, what: str, *statuses: int) -> None:
     expect(response.status != SW_OK, f"The key accepted {what}.")
     if statuses and response.status not in statuses:
         key.observe(f"It refused {what} with status {response.status:04X}, not {statuses[0]:04X}.")
@@ -130,18 +130,18 @@ class U2fAssertion:
         expect(ES256.is_valid(made.public_key, self.signature, signed), "The signature is not valid.")
 
 
-def register(key: Key) -> U2fRegistration:
+def register(key: KeyUnderTest) -> U2fRegistration:
     challenge = os.urandom(32)
     response = send_with_touch(key, REGISTER, challenge + APPLICATION)
     return U2fRegistration(challenge, succeeded(response, "to register"))
 
 
-def authenticate(key: Key, handle: bytes) -> U2fAssertion:
+def authenticate(key: KeyUnderTest, handle: bytes) -> U2fAssertion:
     data = request(handle)
     return U2fAssertion(data[:32], succeeded(send_with_touch(key, AUTHENTICATE, data), "its own key handle"))
 
 
-def recognises(key: Key, handle: bytes, application: bytes = APPLICATION) -> bool:
+def recognises(key: KeyUnderTest, handle: bytes, application: bytes = APPLICATION) -> bool:
     """By a check-only request, to which "not satisfied" means yes."""
     response = send(key, AUTHENTICATE, request(handle, application), p1=CHECK_ONLY)
     if response.status not in (SW_OK, NOT_SATISFIED, WRONG_DATA):

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from bridge.ctap.names import Command
 from bridge.lab import api
-from bridge.lab.ctap import Command
 from tests.cli.lab.rig import statuses
 from tests.docs.generated import ROOT
 from tests.lab.mutations import refuses, replies

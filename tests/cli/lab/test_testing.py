@@ -9,8 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.files import paths
-from bridge.lab.ctap import ERR, Command
 from bridge.virtual.authenticator import User, profiles
 from bridge.virtual.wire import HidKey, HidQuirk, SocketPort, Unplugged
 from tests.cli.lab.rig import PIN, statuses

@@ -1,4 +1,4 @@
-from bridge.lab.ctap import Command
+from bridge.ctap.names import Command
 from tests.lab.defect import defect
 from tests.lab.mutations import on, on_u2f, refuses, replies
 

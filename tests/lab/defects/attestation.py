@@ -1,7 +1,7 @@
 from asn1crypto import x509 as asn1
 from cryptography import x509
 
-from bridge.lab.ctap import Made, Make
+from bridge.ctap.names import MakeCredential, MakeCredentialReply
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.attestation import SERIAL_NUMBER_OID
 from bridge.virtual.certificates import Issuer, aaguid_extension, der, extension, name
@@ -14,14 +14,16 @@ ROOT, ATTESTER = Issuer.root(), SigningKey.generate()
 
 
 def statement(change):
-    return replies(MAKE, Made.ATT_STMT, change)
+    return replies(MAKE, MakeCredentialReply.ATT_STMT, change)
 
 
 def attests_with(certificate):
     @on(MAKE)
     def mutation(call):
-        signature = ATTESTER.sign(call.reply[Made.AUTH_DATA] + call.request[Make.CLIENT_DATA_HASH])
-        call.reply[Made.ATT_STMT] |= {"sig": signature, "x5c": [certificate]}
+        signature = ATTESTER.sign(
+            call.reply[MakeCredentialReply.AUTH_DATA] + call.request[MakeCredential.CLIENT_DATA_HASH]
+        )
+        call.reply[MakeCredentialReply.ATT_STMT] |= {"sig": signature, "x5c": [certificate]}
 
     return mutation
 
@@ -38,16 +40,22 @@ def of_version_two():
 
 @on(MAKE)
 def names_credential_algorithm(call):
-    call.reply[Made.ATT_STMT]["alg"] = call.request[Make.PUB_KEY_CRED_PARAMS][0]["alg"]
+    call.reply[MakeCredentialReply.ATT_STMT]["alg"] = call.request[MakeCredential.PUB_KEY_CRED_PARAMS][0][
+        "alg"
+    ]
 
 
 critical_aaguid = aaguid_extension(profiles.AAGUID.bytes, critical=True)
 serial_number = extension(x509.UnrecognizedExtension(SERIAL_NUMBER_OID, b"\x04\x01\x07"))
 
-defect("attestation.format", "not supported", replies(MAKE, Made.FMT, "Packed"))
+defect("attestation.format", "not supported", replies(MAKE, MakeCredentialReply.FMT, "Packed"))
 defect("attestation.syntax", "members", statement(lambda old: old | {"ver": "1"}))
 defect("attestation.certificates-readable", "x5c", statement(lambda old: old | {"x5c": [old["x5c"][0][:-1]]}))
-defect("attestation.signature", "not made by", requests(MAKE, Make.CLIENT_DATA_HASH, lambda _: bytes(32)))
+defect(
+    "attestation.signature",
+    "not made by",
+    requests(MAKE, MakeCredential.CLIENT_DATA_HASH, lambda _: bytes(32)),
+)
 defect("attestation.each-algorithm", "does not suit EdDSA", names_credential_algorithm)
 defect("attestation.certificate-version", "wrong version", attests_with(of_version_two()))
 defect("attestation.certificate-not-ca", "a CA's", certified(ca=True))

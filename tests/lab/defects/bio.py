@@ -1,6 +1,7 @@
 from functools import partial
 
-from bridge.lab.ctap import ERR, Bio, BioAction, BioReply, Command, Get
+from bridge.ctap.names import BioEnrollment, BioEnrollmentReply, BioSubcommand, Command, GetAssertion
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.state import Fingerprint
 from tests.lab.defect import defect as any_defect
@@ -13,12 +14,12 @@ defect = partial(any_defect, profile=profiles.BIO)
 
 
 def only_pretends_to(action):
-    return refuses(BIO, ERR.SUCCESS, lambda call: call.request[Bio.SUBCOMMAND] == action)
+    return refuses(BIO, ERR.SUCCESS, lambda call: call.request[BioEnrollment.SUBCOMMAND] == action)
 
 
 @on(BIO)
 def keeps_a_cancelled_finger(call):
-    if call.request[Bio.SUBCOMMAND] == BioAction.CANCEL:
+    if call.request[BioEnrollment.SUBCOMMAND] == BioSubcommand.CANCEL_CURRENT_ENROLLMENT:
         call.authenticator.state.fingerprints.append(Fingerprint())
 
 
@@ -29,21 +30,21 @@ def always_reports(**options):
 TAKES_ANY_TOKEN = accepts(BIO, ERR.PIN_AUTH_INVALID)
 TAKES_ANY_TEMPLATE = accepts(BIO, ERR.INVALID_OPTION)
 
-defect("bio.modality", "modality is 2", replies(BIO, BioReply.MODALITY, 2))
-defect("bio.sensor", "fingerprintKind is 3", replies(BIO, BioReply.FINGERPRINT_KIND, 3))
+defect("bio.modality", "modality is 2", replies(BIO, BioEnrollmentReply.MODALITY, 2))
+defect("bio.sensor", "fingerprintKind is 3", replies(BIO, BioEnrollmentReply.FINGERPRINT_KIND, 3))
 defect("bio.list-needs-token", "without a token", accepts(BIO, ERR.PUAT_REQUIRED))
 defect("bio.no-token-without-finger", "no finger enrolled", accepts(Command.CLIENT_PIN, ERR.NOT_ALLOWED))
 defect("bio.enroll-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("bio.needs-be", "without be", TAKES_ANY_TOKEN)
 defect("bio.cancel", "is listed", keeps_a_cancelled_finger)
-defect("bio.samples", "took 3 good samples", replies(BIO, BioReply.MAX_SAMPLES, lambda _: 2))
-defect("bio.listed", "not listed", replies(BIO, BioReply.TEMPLATES, lambda _: []))
+defect("bio.samples", "took 3 good samples", replies(BIO, BioEnrollmentReply.MAX_SAMPLES, lambda _: 2))
+defect("bio.listed", "not listed", replies(BIO, BioEnrollmentReply.TEMPLATE_INFOS, lambda _: []))
 defect("bio.options", "no finger is enrolled", always_reports(bioEnroll=False))
 defect("bio.options", "uv is not true", always_reports(uv=False))
-defect("bio.token", "UV flag", ignores(Command.GET_ASSERTION, Get.PIN_UV_AUTH_PARAM))
-defect("bio.rename", "is named ''", only_pretends_to(BioAction.RENAME))
+defect("bio.token", "UV flag", ignores(Command.GET_ASSERTION, GetAssertion.PIN_UV_AUTH_PARAM))
+defect("bio.rename", "is named ''", only_pretends_to(BioSubcommand.SET_FRIENDLY_NAME))
 defect("bio.rename-unknown", "unknown template", TAKES_ANY_TEMPLATE)
 defect("bio.remove-unknown", "unknown template", TAKES_ANY_TEMPLATE)
 defect("bio.remove-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
-defect("bio.remove", "still listed", only_pretends_to(BioAction.REMOVE))
+defect("bio.remove", "still listed", only_pretends_to(BioSubcommand.REMOVE_ENROLLMENT))
 defect("bio.remove", "still enrolled", always_reports(bioEnroll=True))

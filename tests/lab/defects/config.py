@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Admin, Command, Permission, Pin, PinAction
+from bridge.ctap.names import ClientPin, Command, Config, Permission, PinSubcommand
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on, refuses, replies
@@ -9,13 +10,13 @@ FORCE_PIN_CHANGE, MIN_PIN_LENGTH = 0x0C, 0x0D
 
 @on(PIN)
 def always_grants_acfg(call):
-    if Pin.PERMISSIONS in call.request:
-        call.request[Pin.PERMISSIONS] |= Permission.CONFIGURATION
+    if ClientPin.PERMISSIONS in call.request:
+        call.request[ClientPin.PERMISSIONS] |= Permission.CONFIGURATION
 
 
 @on(CONFIG)
 def assumes_protocol_2(call):
-    call.request[Admin.PROTOCOL] = 2
+    call.request[Config.PIN_UV_AUTH_PROTOCOL] = 2
 
 
 @on(PIN, CONFIG)
@@ -39,7 +40,7 @@ def toggles_enterprise_attestation(call):
 
 @on(PIN)
 def stays_forced(call):
-    if call.request[Pin.SUBCOMMAND] == PinAction.CHANGE and call.accepted:
+    if call.request[ClientPin.SUBCOMMAND] == PinSubcommand.CHANGE_PIN and call.accepted:
         call.authenticator.state.pin.must_change = True
 
 

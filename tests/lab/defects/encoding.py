@@ -1,6 +1,8 @@
 import cbor2
 
-from bridge.lab.ctap import ERR, UNASSIGNED, Command, Get, Made
+from bridge.ctap.names import Command, GetAssertion, MakeCredentialReply
+from bridge.ctap.status import ERR
+from bridge.lab.ctap import UNASSIGNED
 from bridge.virtual.authenticator import Quirk
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on, refuses, replies
@@ -46,7 +48,9 @@ defect(
     "cbor.public-key-canonical",
     "longer than it need be",
     replies(
-        Command.MAKE_CREDENTIAL, Made.AUTH_DATA, lambda data: data[:COSE_KEY] + long_head(data[COSE_KEY:])
+        Command.MAKE_CREDENTIAL,
+        MakeCredentialReply.AUTH_DATA,
+        lambda data: data[:COSE_KEY] + long_head(data[COSE_KEY:]),
     ),
 )
 defect("cbor.assertion-canonical", "stray bytes", sends(GET, lambda data: data + b"\0"))
@@ -60,7 +64,7 @@ defect(
 defect(
     "cbor.four-levels",
     "INVALID_CBOR",
-    refuses(GET, ERR.INVALID_CBOR, lambda call: Get.EXTENSIONS in call.request),
+    refuses(GET, ERR.INVALID_CBOR, lambda call: GetAssertion.EXTENSIONS in call.request),
 )
 defect(
     "cbor.least-message-size",

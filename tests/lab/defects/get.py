@@ -1,4 +1,5 @@
-from bridge.lab.ctap import UNKNOWN_NAME, Get, Signed
+from bridge.ctap.names import GetAssertion, GetAssertionReply
+from bridge.lab.ctap import UNKNOWN_NAME
 from bridge.lab.protocol.ceremonies import Flag
 from tests.lab.ceremony_mutations import (
     GET,
@@ -22,18 +23,18 @@ def balks_at(parameter, condition):
 
 
 def balks_at_descriptor(condition):
-    return balks_at(Get.ALLOW_LIST, lambda listed: any(map(condition, listed)))
+    return balks_at(GetAssertion.ALLOW_LIST, lambda listed: any(map(condition, listed)))
 
 
 def reads_only(length):
-    return requests(GET, Get.ALLOW_LIST, lambda listed: listed[:length])
+    return requests(GET, GetAssertion.ALLOW_LIST, lambda listed: listed[:length])
 
 
 def forgets_older(new, held):
     held[:] = [new]
 
 
-cuts_eddsa = replies(GET, Signed.SIGNATURE, lambda old: old[:-1] if len(old) == 64 else old)
+cuts_eddsa = replies(GET, GetAssertionReply.SIGNATURE, lambda old: old[:-1] if len(old) == 64 else old)
 
 defect("get.signature", "not made by", bends_signature(GET))
 defect("get.signature-of-each-algorithm", "EdDSA", cuts_eddsa)
@@ -41,24 +42,28 @@ defect("get.rp-id-hash", "not that of", overwrites(GET, 0, bytes(32)))
 defect("get.user-present", "UP is clear", flips(GET, Flag.UP))
 defect("get.waits-for-touch", "without a touch", touches_itself(GET))
 defect("get.silent", "UP is set", flips(GET, Flag.UP))
-defect("get.silent", "asked for a touch", without(GET, Get.OPTIONS, "up"))
+defect("get.silent", "asked for a touch", without(GET, GetAssertion.OPTIONS, "up"))
 defect("get.user-not-verified", "UV is set", flips(GET, Flag.UV))
 defect("get.no-attested-data", "AT is set", flips(GET, Flag.AT))
 defect("get.reserved-flags", "flags are", flips(GET, 0x02))
 defect("get.backup-flags", "BE has changed", flips(GET, Flag.BE))
 defect("get.authenticator-data", "too short", flips(GET, Flag.ED))
-defect("get.names-credential", "no credential", replies(GET, Signed.CREDENTIAL, None))
+defect("get.names-credential", "no credential", replies(GET, GetAssertionReply.CREDENTIAL, None))
 defect("get.finds-own-credential", "NO_CREDENTIALS", reads_only(1))
 defect("get.full-list", "NO_CREDENTIALS", reads_only(7))
-defect("get.one-of-several", "offers 2", replies(GET, Signed.NUMBER_OF_CREDENTIALS, 2))
+defect("get.one-of-several", "offers 2", replies(GET, GetAssertionReply.NUMBER_OF_CREDENTIALS, 2))
 defect("get.credentials-coexist", "NO_CREDENTIALS", stores(forgets_older))
 defect("get.survives-power-cycle", "NO_CREDENTIALS", after_power_cycle(lambda call: stored(call).clear()))
 leeway("get.skips-unknown-type", "refused", balks_at_descriptor(lambda each: each["type"] == UNKNOWN_NAME))
 defect(
     "get.skips-unknown-type",
     "another credential",
-    replies(GET, Signed.CREDENTIAL, lambda old: old | {"id": b"other"}),
+    replies(GET, GetAssertionReply.CREDENTIAL, lambda old: old | {"id": b"other"}),
 )
 defect("get.ignores-transports", "refused", balks_at_descriptor(lambda each: "transports" in each))
-defect("get.ignores-unknown-option", "refused", balks_at(Get.OPTIONS, lambda names: UNKNOWN_NAME in names))
+defect(
+    "get.ignores-unknown-option",
+    "refused",
+    balks_at(GetAssertion.OPTIONS, lambda names: UNKNOWN_NAME in names),
+)
 defect("get.ignores-unknown-extension", "does not exist", outputs(GET, UNKNOWN_NAME, True))

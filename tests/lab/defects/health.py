@@ -5,7 +5,7 @@ from itertools import count
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 
-from bridge.lab.ctap import Get, Made, Signed
+from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredentialReply
 from bridge.virtual.keys import SigningKey
 from tests.lab.ceremony_mutations import (
     GET,
@@ -34,14 +34,14 @@ def signs_with_nonce(choose):
     @on(GET)
     def mutation(call):
         if call.accepted:
-            credential = call.authenticator.state.find(call.reply[Signed.CREDENTIAL]["id"])
+            credential = call.authenticator.state.find(call.reply[GetAssertionReply.CREDENTIAL]["id"])
             digest = hashlib.sha256(
-                call.reply[Signed.AUTH_DATA] + call.request[Get.CLIENT_DATA_HASH]
+                call.reply[GetAssertionReply.AUTH_DATA] + call.request[GetAssertion.CLIENT_DATA_HASH]
             ).digest()
             nonce = choose(call)
             r = key_of(nonce).public_key.public_numbers().x
             s = (int.from_bytes(digest) + r * int.from_bytes(credential.private_key)) * pow(nonce, -1, ORDER)
-            call.reply[Signed.SIGNATURE] = encode_dss_signature(r, s % ORDER)
+            call.reply[GetAssertionReply.SIGNATURE] = encode_dss_signature(r, s % ORDER)
 
     return mutation
 
@@ -68,7 +68,7 @@ def id_holds_private_key(call):
 @on(GET)
 def cuts_one_signature(call):
     if counted(call) == 20:
-        call.reply[Signed.SIGNATURE] = call.reply[Signed.SIGNATURE][:-1]
+        call.reply[GetAssertionReply.SIGNATURE] = call.reply[GetAssertionReply.SIGNATURE][:-1]
 
 
 def modulus(number):
@@ -80,9 +80,11 @@ def public_key(scalar):
 
 
 reseeds = after_power_cycle(lambda call: call.memory.pop("generator", None))
-hash_as_nonce = signs_with_nonce(lambda call: int.from_bytes(call.request[Get.CLIENT_DATA_HASH][1:]))
-fixed_attestation = replies(MAKE, Made.ATT_STMT, lambda old: old | {"sig": encode_dss_signature(FIXED, 1)})
-fixed_eddsa_nonce = replies(GET, Signed.SIGNATURE, lambda old: spliced(old, 0, bytes(32)))
+hash_as_nonce = signs_with_nonce(lambda call: int.from_bytes(call.request[GetAssertion.CLIENT_DATA_HASH][1:]))
+fixed_attestation = replies(
+    MAKE, MakeCredentialReply.ATT_STMT, lambda old: old | {"sig": encode_dss_signature(FIXED, 1)}
+)
+fixed_eddsa_nonce = replies(GET, GetAssertionReply.SIGNATURE, lambda old: spliced(old, 0, bytes(32)))
 ROUGH = ROCA_PRIMORIAL * 2 ** (1025 - ROCA_PRIMORIAL.bit_length()) - 1  # It has no small factor.
 
 defect("health.every-signature-valid", "not made by", cuts_one_signature)

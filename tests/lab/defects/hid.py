@@ -1,6 +1,7 @@
 from fido2.hid import CTAPHID
 
-from bridge.lab.ctap import ERR, UNASSIGNED
+from bridge.ctap.status import ERR
+from bridge.lab.ctap import UNASSIGNED
 from tests.lab.bench import HASTY
 from tests.lab.defect import defect
 from tests.lab.frames import (
@@ -86,7 +87,7 @@ defect(
     "did not answer a PING after a short INIT",
     remembers(TO_KEY, lambda report: begins(report, INIT) and length_of(report) == 7),
     refuses_pings(ERR.CHANNEL_BUSY, seen),
-    settings={"patience": HASTY},
+    settings={"timeouts": HASTY},
 )
 defect("hid.init-keeps-channel", "with channel 01020304", rewrites(TO_HOST, INIT, renames_channel))
 defect("hid.channels-differ", "same channel twice", has_one_channel)

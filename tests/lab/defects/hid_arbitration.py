@@ -1,6 +1,6 @@
 from fido2.hid import CTAPHID
 
-from bridge.lab.ctap import ERR
+from bridge.ctap.status import ERR
 from tests.lab.bench import HASTY
 from tests.lab.defect import defect
 from tests.lab.frames import (
@@ -79,13 +79,13 @@ defect(
     "hid.resynchronisation",
     "INIT with the error CHANNEL_BUSY",
     rewrites(TO_HOST, CTAPHID.INIT, is_busy_for_init),
-    settings={"patience": HASTY},
+    settings={"timeouts": HASTY},
 )
 defect(
     "hid.stalled-message",
     "kept the key busy",
     refuses_pings(ERR.CHANNEL_BUSY, lambda *_: True),
-    settings={"patience": HASTY},
+    settings={"timeouts": HASTY},
 )
 defect(
     "hid.lock",

@@ -2,7 +2,8 @@ from dataclasses import replace
 
 from fido2.hid import CTAPHID
 
-from bridge.lab.ctap import ERR, Command
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from tests.lab.bench import HASTY
 from tests.lab.defect import defect, leeway
 from tests.lab.frames import (
@@ -22,7 +23,7 @@ from tests.lab.frames import (
 from tests.lab.mutations import on_frames, refuses
 
 CANCEL, KEEPALIVE = CTAPHID.CANCEL, CTAPHID.KEEPALIVE
-IMPATIENT = {"patience": HASTY}
+IMPATIENT = {"timeouts": HASTY}
 
 
 @on_frames(TO_KEY)
@@ -40,7 +41,7 @@ defect(
     "hid.keepalive-status",
     "unknown status 0x03",
     patches(KEEPALIVE, PAYLOAD, b"\3"),
-    settings={"patience": replace(HASTY, silence=0.5)},
+    settings={"timeouts": replace(HASTY, silence=0.5)},
 )
 leeway("hid.keepalive-gaps", "no keepalive", rewrites(TO_HOST, KEEPALIVE, lambda _: []), settings=IMPATIENT)
 defect(

@@ -1,7 +1,7 @@
 import os
 
+from bridge.ctap.names import GetAssertion, MakeCredential
 from bridge.lab.bench.secrets import Token
-from bridge.lab.ctap import Get, Make
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.encoding import Members
 from tests.lab.ceremony_mutations import (
@@ -26,7 +26,7 @@ def on_input(change):
 
     @on(GET)
     def mutation(call):
-        value = call.request[Get.EXTENSIONS][NAME]
+        value = call.request[GetAssertion.EXTENSIONS][NAME]
         agreement = call.authenticator._key.volatile.key_agreement(value.get(PROTOCOL, 1))
         change(value, agreement.decapsulate(Members(value[KEY_AGREEMENT])), call)
 
@@ -76,12 +76,12 @@ defect("hmac-secret.fresh-iv", "same IV", outputs(GET, NAME, lambda old: spliced
 defect(
     "hmac-secret.survives-power-cycle", "changed", after_power_cycle(lambda call: new_secret(stored(call)[0]))
 )
-defect("hmac-secret.needs-presence", "up: false", without(GET, Get.OPTIONS, "up"))
+defect("hmac-secret.needs-presence", "up: false", without(GET, GetAssertion.OPTIONS, "up"))
 defect("hmac-secret.wrong-salt-auth", "wrong saltAuth", skips_salt_auth)
 defect("hmac-secret.missing-salt-auth", "missing saltAuth", skips_salt_auth)
 defect("hmac-secret.wrong-salt-length", "48 bytes", salts(lambda old, protocol: old[:32]))
 defect("hmac-secret.creation-input-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("hmac-secret.creation-input-type", "as hmac-secret", without(MAKE, Make.EXTENSIONS, NAME))
+leeway("hmac-secret.creation-input-type", "as hmac-secret", without(MAKE, MakeCredential.EXTENSIONS, NAME))
 defect(
     "hmac-secret.at-creation",
     "another secret",

@@ -1,6 +1,6 @@
 import os
 
-from bridge.lab.ctap import Command
+from bridge.ctap.names import Command
 from bridge.lab.info import MEMBER_TYPES
 from bridge.virtual.authenticator import profiles
 from tests.lab.bench import PIN

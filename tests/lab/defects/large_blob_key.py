@@ -1,11 +1,21 @@
-from bridge.lab.ctap import Command, Made, Make, Signed
+from bridge.ctap.names import Command, GetAssertionReply, MakeCredential, MakeCredentialReply
 from tests.lab.defect import defect
 from tests.lab.mutations import ignores, replies
 
 MAKE, GET = Command.MAKE_CREDENTIAL, Command.GET_ASSERTION
 
-defect("large-blobs.key-made", "16 bytes", replies(MAKE, Made.LARGE_BLOB_KEY, lambda key: key[:16]))
-defect("large-blobs.key-unique", "the same", replies(MAKE, Made.LARGE_BLOB_KEY, bytes(32)))
-defect("large-blobs.key-returned", "another largeBlobKey", replies(GET, Signed.LARGE_BLOB_KEY, bytes(32)))
-defect("large-blobs.key-only-on-request", "unasked", replies(GET, Signed.LARGE_BLOB_KEY, bytes(32)))
-defect("large-blobs.key-needs-passkey", "without rk", ignores(MAKE, Make.EXTENSIONS))
+defect(
+    "large-blobs.key-made",
+    "16 bytes",
+    replies(MAKE, MakeCredentialReply.LARGE_BLOB_KEY, lambda key: key[:16]),
+)
+defect("large-blobs.key-unique", "the same", replies(MAKE, MakeCredentialReply.LARGE_BLOB_KEY, bytes(32)))
+defect(
+    "large-blobs.key-returned",
+    "another largeBlobKey",
+    replies(GET, GetAssertionReply.LARGE_BLOB_KEY, bytes(32)),
+)
+defect(
+    "large-blobs.key-only-on-request", "unasked", replies(GET, GetAssertionReply.LARGE_BLOB_KEY, bytes(32))
+)
+defect("large-blobs.key-needs-passkey", "without rk", ignores(MAKE, MakeCredential.EXTENSIONS))

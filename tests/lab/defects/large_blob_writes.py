@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Blobs, Command, Permission, Pin
+from bridge.ctap.names import ClientPin, Command, LargeBlobs, Permission
+from bridge.ctap.status import ERR
 from bridge.lab.protocol.admin import INITIAL_ARRAY
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, ignores, on, refuses, replies
@@ -7,7 +8,7 @@ BLOBS = Command.LARGE_BLOBS
 
 
 def writes(call):
-    return Blobs.SET in call.request
+    return LargeBlobs.SET in call.request
 
 
 @on(BLOBS)
@@ -21,19 +22,19 @@ def keeps_the_old_tail(call):
 @on(BLOBS)
 def writes_in_place(call):
     if writes(call):
-        call.authenticator.state.large_blob_array = call.request[Blobs.SET]
+        call.authenticator.state.large_blob_array = call.request[LargeBlobs.SET]
 
 
 @on(BLOBS)
 def verifies_only_the_first_fragment(call):
-    if call.request[Blobs.OFFSET] and call.status == ERR.PIN_AUTH_INVALID:
+    if call.request[LargeBlobs.OFFSET] and call.status == ERR.PIN_AUTH_INVALID:
         call.status = ERR.SUCCESS
 
 
 @on(Command.CLIENT_PIN)
 def always_grants_lbw(call):
-    if Pin.PERMISSIONS in call.request:
-        call.request[Pin.PERMISSIONS] |= Permission.LARGE_BLOB_WRITE
+    if ClientPin.PERMISSIONS in call.request:
+        call.request[ClientPin.PERMISSIONS] |= Permission.LARGE_BLOB_WRITE
 
 
 @on(Command.GET_ASSERTION)
@@ -48,8 +49,10 @@ def starts_empty(call):
 
 
 TAKES_ANY_PARAMETER = accepts(BLOBS, ERR.INVALID_PARAMETER)
-SMALL = refuses(BLOBS, ERR.LARGE_BLOB_STORAGE_FULL, lambda call: call.request.get(Blobs.LENGTH, 0) > 1024)
-IN_ONE_PIECE = refuses(BLOBS, ERR.INVALID_SEQ, lambda call: writes(call) and call.request[Blobs.OFFSET])
+SMALL = refuses(
+    BLOBS, ERR.LARGE_BLOB_STORAGE_FULL, lambda call: call.request.get(LargeBlobs.LENGTH, 0) > 1024
+)
+IN_ONE_PIECE = refuses(BLOBS, ERR.INVALID_SEQ, lambda call: writes(call) and call.request[LargeBlobs.OFFSET])
 
 defect("large-blobs.initial", "not the initial one", replies(BLOBS, 1, b""))
 defect("large-blobs.write-without-pin", "PUAT_REQUIRED", refuses(BLOBS, ERR.PUAT_REQUIRED, writes))
@@ -66,7 +69,7 @@ defect("large-blobs.missing-length", "without a length", TAKES_ANY_PARAMETER)
 defect("large-blobs.second-length", "a second length", TAKES_ANY_PARAMETER)
 defect("large-blobs.out-of-sequence", "a gap", accepts(BLOBS, ERR.INVALID_SEQ))
 defect("large-blobs.overrun", "more bytes", TAKES_ANY_PARAMETER)
-defect("large-blobs.both-get-and-set", "both get and set", ignores(BLOBS, Blobs.GET))
+defect("large-blobs.both-get-and-set", "both get and set", ignores(BLOBS, LargeBlobs.GET))
 defect("large-blobs.needs-token", "without a token", accepts(BLOBS, ERR.PUAT_REQUIRED))
 defect("large-blobs.forged", "a later fragment", verifies_only_the_first_fragment)
 defect("large-blobs.needs-lbw", "without lbw", always_grants_lbw)

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Made, Make
+from bridge.ctap.names import MakeCredential, MakeCredentialReply
+from bridge.ctap.status import ERR
 from bridge.lab.protocol.ceremonies import Flag, offer
 from tests.lab.ceremony_mutations import (
     AAGUID,
@@ -17,16 +18,16 @@ from tests.lab.mutations import on, refuses, replies
 
 @on(MAKE)
 def excludes_at_once(call):
-    if Make.EXCLUDE_LIST in call.request:
+    if MakeCredential.EXCLUDE_LIST in call.request:
         call.status = ERR.CREDENTIAL_EXCLUDED
 
 
 def offers(change):
-    return requests(MAKE, Make.PUB_KEY_CRED_PARAMS, change)
+    return requests(MAKE, MakeCredential.PUB_KEY_CRED_PARAMS, change)
 
 
-defect("make.reply-members", "no fmt", replies(MAKE, Made.FMT, None))
-defect("make.nothing-unasked", "enterprise attestation", replies(MAKE, Made.EP_ATT, True))
+defect("make.reply-members", "no fmt", replies(MAKE, MakeCredentialReply.FMT, None))
+defect("make.nothing-unasked", "enterprise attestation", replies(MAKE, MakeCredentialReply.EP_ATT, True))
 defect("make.rp-id-hash", "not that of", overwrites(MAKE, 0, bytes(32)))
 defect("make.user-present", "UP is clear", flips(MAKE, Flag.UP))
 defect("make.waits-for-touch", "without a touch", touches_itself(MAKE))
@@ -42,8 +43,10 @@ defect("make.public-key-parameters", "[-4]", rebuilds(MAKE, public_key=lambda ol
 defect("make.listed-algorithms", "-7, not -8", offers(lambda _: offer(-7)))
 defect("make.algorithm-preference", "-7, not -8", offers(lambda old: old[::-1]))
 defect(
-    "make.names-optional", "refused", refuses(MAKE, when=lambda call: "name" not in call.request[Make.USER])
+    "make.names-optional",
+    "refused",
+    refuses(MAKE, when=lambda call: "name" not in call.request[MakeCredential.USER]),
 )
 defect("make.no-unasked-extensions", "credProtect", outputs(MAKE, "credProtect", 1))
-defect("make.exclude-list", "accepted", requests(MAKE, Make.EXCLUDE_LIST, lambda old: old[:1]))
+defect("make.exclude-list", "accepted", requests(MAKE, MakeCredential.EXCLUDE_LIST, lambda old: old[:1]))
 defect("make.exclusion-waits-for-touch", "without a touch", excludes_at_once)

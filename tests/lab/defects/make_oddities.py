@@ -1,4 +1,6 @@
-from bridge.lab.ctap import ERR, UNKNOWN_NAME, Make
+from bridge.ctap.names import MakeCredential
+from bridge.ctap.status import ERR
+from bridge.lab.ctap import UNKNOWN_NAME
 from bridge.lab.protocol.ceremonies import UNKNOWN_ALGORITHM
 from tests.lab.ceremony_mutations import MAKE, outputs, stored
 from tests.lab.defect import defect
@@ -10,7 +12,9 @@ def balks_at(parameter, condition):
 
 
 def balks_at_offer(name, value):
-    return balks_at(Make.PUB_KEY_CRED_PARAMS, lambda entries: any(each[name] == value for each in entries))
+    return balks_at(
+        MakeCredential.PUB_KEY_CRED_PARAMS, lambda entries: any(each[name] == value for each in entries)
+    )
 
 
 def balks_at_unknown(parameter):
@@ -19,19 +23,21 @@ def balks_at_unknown(parameter):
 
 @on(MAKE)
 def excludes_at_any_rp(call):
-    listed = [each["id"] for each in call.request.get(Make.EXCLUDE_LIST, ())]
+    listed = [each["id"] for each in call.request.get(MakeCredential.EXCLUDE_LIST, ())]
     if any(each.id in listed for each in stored(call)):
         call.status = ERR.CREDENTIAL_EXCLUDED
 
 
 defect("make.skips-unknown-algorithm", "refused", balks_at_offer("alg", UNKNOWN_ALGORITHM))
 defect("make.skips-unknown-type", "refused", balks_at_offer("type", UNKNOWN_NAME))
-defect("make.ignores-unknown-option", "refused", balks_at_unknown(Make.OPTIONS))
-defect("make.ignores-unknown-extension", "refused", balks_at_unknown(Make.EXTENSIONS))
+defect("make.ignores-unknown-option", "refused", balks_at_unknown(MakeCredential.OPTIONS))
+defect("make.ignores-unknown-extension", "refused", balks_at_unknown(MakeCredential.EXTENSIONS))
 defect("make.ignores-unknown-extension", "does not exist", outputs(MAKE, UNKNOWN_NAME, True))
-defect("make.ignores-unknown-members", "refused", balks_at_unknown(Make.USER))
-defect("make.default-options", "refused", balks_at(Make.OPTIONS, lambda options: "up" in options))
-defect("make.long-names", "refused", balks_at(Make.USER, lambda user: len(user["name"].encode()) == 64))
-defect("make.long-user-id", "refused", balks_at(Make.USER, lambda user: len(user["id"]) == 64))
-defect("make.foreign-exclusion", "refused", balks_at(Make.EXCLUDE_LIST, bool))
+defect("make.ignores-unknown-members", "refused", balks_at_unknown(MakeCredential.USER))
+defect("make.default-options", "refused", balks_at(MakeCredential.OPTIONS, lambda options: "up" in options))
+defect(
+    "make.long-names", "refused", balks_at(MakeCredential.USER, lambda user: len(user["name"].encode()) == 64)
+)
+defect("make.long-user-id", "refused", balks_at(MakeCredential.USER, lambda user: len(user["id"]) == 64))
+defect("make.foreign-exclusion", "refused", balks_at(MakeCredential.EXCLUDE_LIST, bool))
 defect("make.exclusion-bound-to-rp", "CREDENTIAL_EXCLUDED", excludes_at_any_rp)

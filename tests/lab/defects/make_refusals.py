@@ -1,11 +1,12 @@
-from bridge.lab.ctap import RP_ID, Make
+from bridge.ctap.names import MakeCredential
+from bridge.lab.ctap import RP_ID
 from bridge.lab.protocol.ceremonies import offer
 from bridge.virtual.authenticator import profiles
 from tests.lab.ceremony_mutations import MAKE, coerces, requests, supplies, without
 from tests.lab.defect import defect, leeway
 from tests.lab.mutations import ignores, jams_on_wrong_type
 
-ALGORITHMS = Make.PUB_KEY_CRED_PARAMS
+ALGORITHMS = MakeCredential.PUB_KEY_CRED_PARAMS
 USER = {"id": b"user"}
 
 
@@ -15,33 +16,39 @@ def offers(change):
 
 assumes_es256 = offers(lambda _: offer(-7))
 
-defect("make.missing-client-data-hash", "accepted", supplies(MAKE, Make.CLIENT_DATA_HASH, bytes(32)))
-defect("make.missing-rp", "without rp.id", requests(MAKE, Make.RP, lambda old: {"id": RP_ID} | old))
-defect("make.missing-user", "without user.id", requests(MAKE, Make.USER, lambda old: USER | old))
+defect(
+    "make.missing-client-data-hash", "accepted", supplies(MAKE, MakeCredential.CLIENT_DATA_HASH, bytes(32))
+)
+defect("make.missing-rp", "without rp.id", requests(MAKE, MakeCredential.RP, lambda old: {"id": RP_ID} | old))
+defect("make.missing-user", "without user.id", requests(MAKE, MakeCredential.USER, lambda old: USER | old))
 defect("make.missing-algorithms", "accepted", supplies(MAKE, ALGORITHMS, offer(-7)))
 defect("make.incomplete-algorithm", "without type", offers(lambda old: [{"type": "public-key"} | old[0]]))
 defect("make.validates-every-algorithm", "second alg", offers(lambda old: old[:1]))
 defect("make.unsupported-algorithm", "unknown algorithm", assumes_es256)
 defect("make.no-algorithm", "empty", offers(lambda old: old or offer(-7)))
 defect("make.unsupported-type", "unknown credential type", offers(lambda old: offer(old[0]["alg"])))
-defect("make.without-presence", "up: false", without(MAKE, Make.OPTIONS, "up"))
-defect("make.unsupported-uv", "uv: true", without(MAKE, Make.OPTIONS, "uv"))
+defect("make.without-presence", "up: false", without(MAKE, MakeCredential.OPTIONS, "up"))
+defect("make.unsupported-uv", "uv: true", without(MAKE, MakeCredential.OPTIONS, "uv"))
 defect(
     "make.unsupported-rk",
     "rk: true",
-    without(MAKE, Make.OPTIONS, "rk"),
+    without(MAKE, MakeCredential.OPTIONS, "rk"),
     profile=profiles.CTAP_2_0.with_options(rk=False),
 )
-defect("make.enterprise-attestation-off", "accepted", ignores(MAKE, Make.ENTERPRISE_ATTESTATION))
-defect("make.client-data-hash-type", "as clientDataHash", coerces(MAKE, Make.CLIENT_DATA_HASH, bytes(32)))
-defect("make.rp-type", "as rp", coerces(MAKE, Make.RP, {"id": RP_ID}))
-defect("make.user-type", "as user", coerces(MAKE, Make.USER, USER))
+defect("make.enterprise-attestation-off", "accepted", ignores(MAKE, MakeCredential.ENTERPRISE_ATTESTATION))
+defect(
+    "make.client-data-hash-type",
+    "as clientDataHash",
+    coerces(MAKE, MakeCredential.CLIENT_DATA_HASH, bytes(32)),
+)
+defect("make.rp-type", "as rp", coerces(MAKE, MakeCredential.RP, {"id": RP_ID}))
+defect("make.user-type", "as user", coerces(MAKE, MakeCredential.USER, USER))
 defect("make.algorithms-type", "as pubKeyCredParams", assumes_es256)
 defect("make.exclude-list-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("make.exclude-list-type", "as excludeList", coerces(MAKE, Make.EXCLUDE_LIST, []))
+leeway("make.exclude-list-type", "as excludeList", coerces(MAKE, MakeCredential.EXCLUDE_LIST, []))
 defect("make.extensions-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("make.extensions-type", "as extensions", coerces(MAKE, Make.EXTENSIONS, {}))
+leeway("make.extensions-type", "as extensions", coerces(MAKE, MakeCredential.EXTENSIONS, {}))
 defect("make.options-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("make.options-type", "as uv", without(MAKE, Make.OPTIONS, "uv"))
+leeway("make.options-type", "as uv", without(MAKE, MakeCredential.OPTIONS, "uv"))
 defect("make.rk-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("make.rk-type", "as rk", without(MAKE, Make.OPTIONS, "rk"))
+leeway("make.rk-type", "as rk", without(MAKE, MakeCredential.OPTIONS, "rk"))

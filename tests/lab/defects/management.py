@@ -1,4 +1,12 @@
-from bridge.lab.ctap import ERR, Admin, Command, Managed, Permission, Pin, PinAction
+from bridge.ctap.names import (
+    ClientPin,
+    Command,
+    CredentialManagement,
+    ManagementReply,
+    Permission,
+    PinSubcommand,
+)
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
 from bridge.virtual.keys import SigningKey
 from tests.lab.defect import defect
@@ -26,39 +34,45 @@ def holds_a_passkey(call):
 def lists_a_stranger(call):
     if call.status == ERR.NO_CREDENTIALS:
         call.status = ERR.SUCCESS
-        call.reply = {Managed.CREDENTIAL_ID: {"id": b"stranger"}, Managed.TOTAL_CREDENTIALS: 1}
+        call.reply = {
+            ManagementReply.CREDENTIAL_ID: {"id": b"stranger"},
+            ManagementReply.TOTAL_CREDENTIALS: 1,
+        }
 
 
 @on(Command.CLIENT_PIN)
 def always_grants_cm(call):
-    if Pin.PIN_HASH_ENC in call.request:
+    if ClientPin.PIN_HASH_ENC in call.request:
         call.request |= {
-            Pin.SUBCOMMAND: PinAction.GET_TOKEN_USING_PIN,
-            Pin.PERMISSIONS: Permission.CREDENTIAL_MANAGEMENT,
+            ClientPin.SUBCOMMAND: PinSubcommand.GET_TOKEN_USING_PIN,
+            ClientPin.PERMISSIONS: Permission.CREDENTIAL_MANAGEMENT,
         }
-        call.request.pop(Pin.RP_ID, None)
+        call.request.pop(ClientPin.RP_ID, None)
 
 
 @on(MANAGE)
 def assumes_protocol_2(call):
-    call.request[Admin.PROTOCOL] = 2
+    call.request[CredentialManagement.PIN_UV_AUTH_PROTOCOL] = 2
 
 
-defect("management.metadata", "has no remaining", replies(MANAGE, Managed.REMAINING, None))
+defect("management.metadata", "has no remaining", replies(MANAGE, ManagementReply.REMAINING, None))
 defect(
     "management.count-matches-list",
     "counts 2 passkeys, and lists 1",
     holds_a_passkey,
-    replies(MANAGE, Managed.EXISTING, lambda count: count + 1),
+    replies(MANAGE, ManagementReply.EXISTING, lambda count: count + 1),
 )
 defect(
     "management.rps",
     "not its RP ID's",
     holds_a_passkey,
-    replies(MANAGE, Managed.RP_ID_HASH, lambda _: bytes(32)),
+    replies(MANAGE, ManagementReply.RP_ID_HASH, lambda _: bytes(32)),
 )
 defect(
-    "management.credentials", "has no publicKey", holds_a_passkey, replies(MANAGE, Managed.PUBLIC_KEY, None)
+    "management.credentials",
+    "has no publicKey",
+    holds_a_passkey,
+    replies(MANAGE, ManagementReply.PUBLIC_KEY, None),
 )
 defect("management.unknown-rp", "an RP that has none", lists_a_stranger)
 defect("management.past-the-last-rp", "one RP too many", accepts(MANAGE, ERR.NOT_ALLOWED))
@@ -66,6 +80,6 @@ defect("management.past-the-last-credential", "one passkey too many", accepts(MA
 defect("management.needs-token", "without a token", accepts(MANAGE, ERR.PUAT_REQUIRED))
 defect("management.needs-cm", "without cm", always_grants_cm)
 defect("management.not-by-default", "from getPinToken", always_grants_cm)
-defect("management.one-rp-sees-no-totals", "a token for one RP", ignores(Command.CLIENT_PIN, Pin.RP_ID))
+defect("management.one-rp-sees-no-totals", "a token for one RP", ignores(Command.CLIENT_PIN, ClientPin.RP_ID))
 defect("management.unknown-protocol", "an unassigned protocol", assumes_protocol_2)
 defect("management.missing-rp", "without an rpIDHash", accepts(MANAGE, ERR.MISSING_PARAMETER))

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Admin, Command, ManageAction, Managed, Pin
+from bridge.ctap.names import ClientPin, Command, CredentialManagement, ManagementReply, ManagementSubcommand
+from bridge.ctap.status import ERR
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, ignores, on, replies
 
@@ -9,7 +10,7 @@ REMAINING_DISCOVERABLE_CREDENTIALS, LARGE_BLOB_KEY = 0x14, 0x0B
 def only_pretends_to(action):
     @on(MANAGE)
     def mutation(call):
-        if call.request[Admin.SUBCOMMAND] == action:
+        if call.request[CredentialManagement.SUBCOMMAND] == action:
             call.status = ERR.SUCCESS
 
     return mutation
@@ -17,31 +18,44 @@ def only_pretends_to(action):
 
 @on(MANAGE)
 def keeps_the_display_name(call):
-    if Managed.USER in call.reply:
-        call.reply[Managed.USER].setdefault("displayName", "Lab")
+    if ManagementReply.USER in call.reply:
+        call.reply[ManagementReply.USER].setdefault("displayName", "Lab")
 
 
 @on(MANAGE)
 def deletes_and_refuses(call):
-    if call.request[Admin.SUBCOMMAND] == ManageAction.DELETE and not call.accepted:
+    if (
+        call.request[CredentialManagement.SUBCOMMAND] == ManagementSubcommand.DELETE_CREDENTIAL
+        and not call.accepted
+    ):
         call.authenticator.state.credentials.clear()
 
 
-NEVER_DELETES = only_pretends_to(ManageAction.DELETE)
+NEVER_DELETES = only_pretends_to(ManagementSubcommand.DELETE_CREDENTIAL)
 TAKES_ANY_TOKEN = accepts(MANAGE, ERR.PIN_AUTH_INVALID)
 TAKES_ANY_ID = accepts(MANAGE, ERR.NO_CREDENTIALS)
-BINDS_NO_RP = ignores(Command.CLIENT_PIN, Pin.RP_ID)
+BINDS_NO_RP = ignores(Command.CLIENT_PIN, ClientPin.RP_ID)
 ROOM_FALLS = replies(Command.GET_INFO, REMAINING_DISCOVERABLE_CREDENTIALS, lambda room: 200 - room)
 
-defect("management.lists-each-rp", "is not listed", replies(MANAGE, Managed.TOTAL_RPS, lambda _: 1))
-defect("management.lists-each-user", "is not listed", replies(MANAGE, Managed.TOTAL_CREDENTIALS, lambda _: 2))
-defect("management.lists-each-user", "another user ID", replies(MANAGE, Managed.USER, lambda _: {"id": b"x"}))
+defect("management.lists-each-rp", "is not listed", replies(MANAGE, ManagementReply.TOTAL_RPS, lambda _: 1))
+defect(
+    "management.lists-each-user",
+    "is not listed",
+    replies(MANAGE, ManagementReply.TOTAL_CREDENTIALS, lambda _: 2),
+)
+defect(
+    "management.lists-each-user",
+    "another user ID",
+    replies(MANAGE, ManagementReply.USER, lambda _: {"id": b"x"}),
+)
 defect(
     "management.lists-public-key",
     "another one",
-    replies(MANAGE, Managed.PUBLIC_KEY, lambda cose: cose | {-2: bytes(32)}),
+    replies(MANAGE, ManagementReply.PUBLIC_KEY, lambda cose: cose | {-2: bytes(32)}),
 )
-defect("management.lists-protection", "with level 1", replies(MANAGE, Managed.CRED_PROTECT, lambda _: 1))
+defect(
+    "management.lists-protection", "with level 1", replies(MANAGE, ManagementReply.CRED_PROTECT, lambda _: 1)
+)
 defect("management.lists-large-blob-key", "is not listed", replies(MANAGE, LARGE_BLOB_KEY, None))
 defect("management.one-rp-lists-its-own", "another RP's token", BINDS_NO_RP)
 defect("management.forged", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
@@ -54,7 +68,7 @@ defect("management.delete-unknown", "an unknown ID", TAKES_ANY_ID)
 defect("management.delete-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("management.delete-needs-token", "is not listed", deletes_and_refuses)
 defect("management.delete-for-other-rp", "another RP's token", BINDS_NO_RP)
-defect("management.update", "name is 'lab'", only_pretends_to(ManageAction.UPDATE_USER))
+defect("management.update", "name is 'lab'", only_pretends_to(ManagementSubcommand.UPDATE_USER_INFORMATION))
 defect("management.update-removes", "still there", keeps_the_display_name)
 defect("management.update-other-user", "another user ID", accepts(MANAGE, ERR.INVALID_PARAMETER))
 defect("management.update-unknown", "an unknown ID", TAKES_ANY_ID)

@@ -1,4 +1,4 @@
-from bridge.lab.ctap import Made
+from bridge.ctap.names import MakeCredentialReply
 from bridge.lab.protocol.ceremonies import offer
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.attestation import u2f_batch
@@ -19,7 +19,7 @@ def differs(check_id, says, mutation):
 
 
 def statement(change):
-    return replies(MAKE, Made.ATT_STMT, change)
+    return replies(MAKE, MakeCredentialReply.ATT_STMT, change)
 
 
 @on_u2f()

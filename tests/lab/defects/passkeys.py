@@ -1,7 +1,8 @@
 import math
 import os
 
-from bridge.lab.ctap import ERR, Get, Make, Signed
+from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential
+from bridge.ctap.status import ERR
 from bridge.lab.fixtures import PASSKEY_RP_ID
 from bridge.lab.protocol.ceremonies import Flag, rp_id_hash
 from tests.lab.ceremony_mutations import (
@@ -21,7 +22,7 @@ from tests.lab.mutations import ignores, on, replies
 
 
 def user(command, change):
-    return replies(command, Signed.USER, change)
+    return replies(command, GetAssertionReply.USER, change)
 
 
 def files_as_oldest(new, held):
@@ -47,26 +48,28 @@ def never_expires(call):
 
 @on(GET)
 def keeps_first_hash(call):
-    if Get.ALLOW_LIST not in call.request:
-        call.request[Get.CLIENT_DATA_HASH] = call.memory.setdefault(
-            "hash", call.request[Get.CLIENT_DATA_HASH]
+    if GetAssertion.ALLOW_LIST not in call.request:
+        call.request[GetAssertion.CLIENT_DATA_HASH] = call.memory.setdefault(
+            "hash", call.request[GetAssertion.CLIENT_DATA_HASH]
         )
 
 
 @on(MAKE)
 def unlists_replaced(call):
     for each in stored(call):
-        same_rp = each.rp_id_hash == rp_id_hash(call.request[Make.RP]["id"])
-        if same_rp and each.account and each.account.user_id == call.request[Make.USER]["id"]:
+        same_rp = each.rp_id_hash == rp_id_hash(call.request[MakeCredential.RP]["id"])
+        if same_rp and each.account and each.account.user_id == call.request[MakeCredential.USER]["id"]:
             each.account = None
 
 
-all_discoverable = supplies(MAKE, Make.OPTIONS, {"rk": True})
-never_replaces = requests(MAKE, Make.USER, lambda old: old | {"id": os.urandom(16)})
+all_discoverable = supplies(MAKE, MakeCredential.OPTIONS, {"rk": True})
+never_replaces = requests(MAKE, MakeCredential.USER, lambda old: old | {"id": os.urandom(16)})
 
 defect("passkeys.only-when-asked", "accepted", all_discoverable)
 defect(
-    "passkeys.all-found", "gave 2 assertions", replies(GET, Signed.NUMBER_OF_CREDENTIALS, lambda old: old - 1)
+    "passkeys.all-found",
+    "gave 2 assertions",
+    replies(GET, GetAssertionReply.NUMBER_OF_CREDENTIALS, lambda old: old - 1),
 )
 defect("passkeys.newest-first", "[0, 1, 2]", stores(files_as_oldest))
 defect("passkeys.signatures", "not made by", bends_signature(NEXT))
@@ -74,13 +77,17 @@ defect("passkeys.user-ids", "another user ID", user(NEXT, lambda old: {"id": old
 defect("passkeys.names-private", "user's name", user(NEXT, lambda old: old | {"name": "ada"}))
 defect("passkeys.names-when-verified", "came back as 'cyd'", user(NEXT, lambda old: old | {"name": "cyd"}))
 defect("passkeys.next-keeps-flags", "changed", flips(NEXT, Flag.UV))
-defect("passkeys.next-has-no-count", "numberOfCredentials", replies(NEXT, Signed.NUMBER_OF_CREDENTIALS, 3))
+defect(
+    "passkeys.next-has-no-count",
+    "numberOfCredentials",
+    replies(NEXT, GetAssertionReply.NUMBER_OF_CREDENTIALS, 3),
+)
 defect("passkeys.next-ends", "after the last", repeats_last)
 defect("passkeys.next-expires", "after 32 s", never_expires)
 defect("passkeys.next-follows-latest-request", "not made by", keeps_first_hash)
-defect("passkeys.bound-to-rp", "accepted", requests(GET, Get.RP_ID, lambda _: PASSKEY_RP_ID))
-defect("passkeys.allow-list-chooses", "not made by", ignores(GET, Get.ALLOW_LIST))
-defect("passkeys.excluded", "accepted", ignores(MAKE, Make.EXCLUDE_LIST))
+defect("passkeys.bound-to-rp", "accepted", requests(GET, GetAssertion.RP_ID, lambda _: PASSKEY_RP_ID))
+defect("passkeys.allow-list-chooses", "not made by", ignores(GET, GetAssertion.ALLOW_LIST))
+defect("passkeys.excluded", "accepted", ignores(MAKE, MakeCredential.EXCLUDE_LIST))
 defect("passkeys.replaces-same-user", "has 2 passkeys", never_replaces)
 defect("passkeys.replaced-id-is-dead", "accepted", unlists_replaced)
 defect("passkeys.same-user-at-other-rp", "is gone", stores(replaces_at_any_rp))

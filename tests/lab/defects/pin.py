@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command, Pin, PinAction, PinReply
+from bridge.ctap.names import ClientPin, ClientPinReply, Command, PinSubcommand
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on, replies
@@ -7,29 +8,29 @@ PIN = Command.CLIENT_PIN
 
 
 def agreement_key_with(parameters):
-    return replies(PIN, PinReply.KEY_AGREEMENT, lambda cose: cose | parameters)
+    return replies(PIN, ClientPinReply.KEY_AGREEMENT, lambda cose: cose | parameters)
 
 
 @on(PIN)
 def keeps_its_key_agreement_key(call):
-    if PinReply.KEY_AGREEMENT in call.reply:
-        call.reply = call.memory.setdefault(call.request[Pin.PROTOCOL], call.reply)
+    if ClientPinReply.KEY_AGREEMENT in call.reply:
+        call.reply = call.memory.setdefault(call.request[ClientPin.PIN_UV_AUTH_PROTOCOL], call.reply)
 
 
 @on(PIN)
 def assumes_protocol_1(call):
-    call.request[Pin.PROTOCOL] = 1
+    call.request[ClientPin.PIN_UV_AUTH_PROTOCOL] = 1
 
 
 @on(PIN)
 def assumes_a_subcommand(call):
-    call.request[Pin.SUBCOMMAND] = PinAction.GET_RETRIES
+    call.request[ClientPin.SUBCOMMAND] = PinSubcommand.GET_PIN_RETRIES
 
 
 @on(PIN)
 def counts_each_question(call):
     call.memory["asked"] = call.memory.get("asked", 0) + 1
-    call.reply[PinReply.PIN_RETRIES] -= call.memory["asked"]
+    call.reply[ClientPinReply.PIN_RETRIES] -= call.memory["asked"]
 
 
 defect("pin.key-agreement-1", "not a point on P-256", agreement_key_with({-3: bytes(32)}))
@@ -43,7 +44,7 @@ defect("pin.missing-protocol", "without a protocol", assumes_protocol_1)
 defect("pin.protocol-type", "accepted the protocol", assumes_protocol_1)
 defect("pin.missing-subcommand", "without a subcommand", assumes_a_subcommand)
 defect("pin.unknown-subcommand", "unassigned", accepts(PIN, ERR.INVALID_SUBCOMMAND))
-defect("pin.retries", "9 attempts", replies(PIN, PinReply.PIN_RETRIES, 9))
+defect("pin.retries", "9 attempts", replies(PIN, ClientPinReply.PIN_RETRIES, 9))
 defect("pin.retries-steady", "and then 6", counts_each_question)
-defect("pin.power-cycle-state", "not a boolean", replies(PIN, PinReply.POWER_CYCLE_STATE, 0))
-defect("pin.uv-retries", "26 attempts", replies(PIN, PinReply.UV_RETRIES, 26), profile=profiles.BIO)
+defect("pin.power-cycle-state", "not a boolean", replies(PIN, ClientPinReply.POWER_CYCLE_STATE, 0))
+defect("pin.uv-retries", "26 attempts", replies(PIN, ClientPinReply.UV_RETRIES, 26), profile=profiles.BIO)

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command, Pin, PinAction
+from bridge.ctap.names import ClientPin, Command, PinSubcommand
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import state
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on
@@ -7,18 +8,18 @@ PIN = Command.CLIENT_PIN
 
 
 def is_a(call, action):
-    return call.request[Pin.SUBCOMMAND] == action
+    return call.request[ClientPin.SUBCOMMAND] == action
 
 
 @on(PIN)
 def forgets_its_first_pin(call):
-    if is_a(call, PinAction.SET) and call.accepted:
+    if is_a(call, PinSubcommand.SET_PIN) and call.accepted:
         call.authenticator.state.pin = None
 
 
 @on(PIN)
 def sets_over_a_pin(call):
-    if is_a(call, PinAction.SET):
+    if is_a(call, PinSubcommand.SET_PIN):
         call.authenticator.state.pin = None
 
 
@@ -27,7 +28,7 @@ def stores_no_change(when=lambda call, pin: True):
     def mutation(call):
         key = call.authenticator
         before = key.state.pin
-        if is_a(call, PinAction.CHANGE) and call.accepted and when(call, key.state.pin):
+        if is_a(call, PinSubcommand.CHANGE_PIN) and call.accepted and when(call, key.state.pin):
             key.state.pin = before
 
     return mutation
@@ -35,12 +36,12 @@ def stores_no_change(when=lambda call, pin: True):
 
 @on(PIN)
 def loses_its_pin_to_a_refused_change(call):
-    if is_a(call, PinAction.CHANGE) and not call.accepted:
+    if is_a(call, PinSubcommand.CHANGE_PIN) and not call.accepted:
         call.authenticator.state.pin = state.Pin.of("lost")
 
 
 def under_protocol(number):
-    return stores_no_change(lambda call, pin: call.request[Pin.PROTOCOL] == number)
+    return stores_no_change(lambda call, pin: call.request[ClientPin.PIN_UV_AUTH_PROTOCOL] == number)
 
 
 TAKES_ANY_PIN = accepts(PIN, ERR.PIN_POLICY_VIOLATION)

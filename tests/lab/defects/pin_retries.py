@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command, Pin, PinAction, PinReply
+from bridge.ctap.names import ClientPin, ClientPinReply, Command, PinSubcommand
+from bridge.ctap.status import ERR
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on, replies
 
@@ -8,7 +9,7 @@ PIN = Command.CLIENT_PIN
 def does_not_count(action):
     @on(PIN)
     def mutation(call):
-        if call.request[Pin.SUBCOMMAND] == action and call.status == ERR.PIN_INVALID:
+        if call.request[ClientPin.SUBCOMMAND] == action and call.status == ERR.PIN_INVALID:
             call.authenticator.state.pin.retries += 1
 
     return mutation
@@ -26,14 +27,14 @@ def never_restores(call):
 def shows_the_same_key_after_a_wrong_pin(call):
     if call.memory.pop("wrong", False):
         call.reply = call.memory["shown"]
-    elif PinReply.KEY_AGREEMENT in call.reply:
+    elif ClientPinReply.KEY_AGREEMENT in call.reply:
         call.memory["shown"] = call.reply
     call.memory["wrong"] = call.status == ERR.PIN_INVALID
 
 
 @on(PIN)
 def locks_after_any_three(call):
-    if Pin.PIN_HASH_ENC in call.request:
+    if ClientPin.PIN_HASH_ENC in call.request:
         if call.memory.get("wrong", 0) >= 3:
             call.status = ERR.PIN_AUTH_BLOCKED
         call.memory["wrong"] = call.memory.get("wrong", 0) + (call.status == ERR.PIN_INVALID)
@@ -53,7 +54,7 @@ def starts_with_every_attempt(call):
 
 @on(PIN)
 def refuses_one_more_after_the_lock(call):
-    if Pin.PIN_HASH_ENC in call.request:
+    if ClientPin.PIN_HASH_ENC in call.request:
         if call.memory.get("locked") == 2:
             call.status = ERR.PIN_AUTH_BLOCKED
         call.memory["locked"] = call.memory.get("locked", 0) + (call.status == ERR.PIN_AUTH_BLOCKED)
@@ -62,20 +63,20 @@ def refuses_one_more_after_the_lock(call):
 @on(PIN)
 def sets_over_a_blocked_pin(call):
     state = call.authenticator.state
-    if call.request[Pin.SUBCOMMAND] == PinAction.SET and state.pin and not state.pin.retries:
+    if call.request[ClientPin.SUBCOMMAND] == PinSubcommand.SET_PIN and state.pin and not state.pin.retries:
         state.pin = None
 
 
-defect("retries.wrong-pin", "8 attempts after a wrong PIN", does_not_count(PinAction.GET_TOKEN))
+defect("retries.wrong-pin", "8 attempts after a wrong PIN", does_not_count(PinSubcommand.GET_PIN_TOKEN))
 defect("retries.wrong-pin", "accepted a wrong PIN", accepts(PIN, ERR.PIN_INVALID))
-defect("retries.wrong-pin-with-permissions", "8 attempts", does_not_count(PinAction.GET_TOKEN_USING_PIN))
-defect("retries.wrong-pin-in-change", "8 attempts", does_not_count(PinAction.CHANGE))
+defect("retries.wrong-pin-with-permissions", "8 attempts", does_not_count(PinSubcommand.GET_TOKEN_USING_PIN))
+defect("retries.wrong-pin-in-change", "8 attempts", does_not_count(PinSubcommand.CHANGE_PIN))
 defect("retries.whole-hash", "wrong last bit", accepts(PIN, ERR.PIN_INVALID))
 defect("retries.restored", "7 attempts after the right PIN", never_restores)
 defect("retries.new-key-agreement", "is the same", shows_the_same_key_after_a_wrong_pin)
 defect("retries.only-in-a-row", "refused the right one", locks_after_any_three)
 defect("retries.three-in-a-row", "accepted the third", accepts(PIN, ERR.PIN_AUTH_BLOCKED))
-defect("retries.power-cycle-state", "is false", replies(PIN, PinReply.POWER_CYCLE_STATE, False))
+defect("retries.power-cycle-state", "is false", replies(PIN, ClientPinReply.POWER_CYCLE_STATE, False))
 defect("retries.lock-spends-nothing", "while it was locked", counts_while_locked)
 defect("retries.kept-without-power", "and 8 after it", starts_with_every_attempt)
 defect("retries.power-cycle-unlocks", "After a power cycle", refuses_one_more_after_the_lock)

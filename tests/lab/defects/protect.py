@@ -1,4 +1,4 @@
-from bridge.lab.ctap import Get, Make, Signed
+from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential
 from bridge.virtual.authenticator.state import Protection
 from tests.lab.ceremony_mutations import GET, MAKE, outputs, stores, without
 from tests.lab.defect import defect, leeway
@@ -27,13 +27,15 @@ defect(
 )
 defect("protect.level-2-signs-by-id", "NO_CREDENTIALS", keeps_level(2, 3))
 defect("protect.level-3-hidden", "accepted", keeps_level(3, 2))
-defect("protect.level-3-signs-when-verified", "NO_CREDENTIALS", ignores(GET, Get.PIN_UV_AUTH_PARAM))
+defect("protect.level-3-signs-when-verified", "NO_CREDENTIALS", ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM))
 defect("protect.level-2-excludes", "accepted", keeps_level(2, 3))
 defect("protect.level-3-not-betrayed", "revealed", keeps_level(3, 2))
-defect("protect.level-3-excludes-when-verified", "accepted", ignores(MAKE, Make.PIN_UV_AUTH_PARAM))
+defect("protect.level-3-excludes-when-verified", "accepted", ignores(MAKE, MakeCredential.PIN_UV_AUTH_PARAM))
 defect("protect.level-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("protect.level-type", "as credProtect", without(MAKE, Make.EXTENSIONS, "credProtect"))
+leeway("protect.level-type", "as credProtect", without(MAKE, MakeCredential.EXTENSIONS, "credProtect"))
 defect("protect.only-level-1-discoverable", "protected passkey", keeps_level(2, 1))
-defect("protect.only-level-1-discoverable", "counted 3", replies(GET, Signed.NUMBER_OF_CREDENTIALS, 3))
+defect(
+    "protect.only-level-1-discoverable", "counted 3", replies(GET, GetAssertionReply.NUMBER_OF_CREDENTIALS, 3)
+)
 defect("protect.level-3-passkey-hidden", "accepted", keeps_level(3, 2))
 defect("protect.all-discoverable-when-verified", "of level 3", stores(loses_level_3))

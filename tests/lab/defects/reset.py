@@ -1,6 +1,7 @@
 from uuid import UUID
 
-from bridge.lab.ctap import ERR, Command
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from tests.lab.defect import defect
 from tests.lab.mutations import refuses
 

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import RP_ID, Get, Make
+from bridge.ctap.names import GetAssertion, MakeCredential
+from bridge.lab.ctap import RP_ID
 from tests.lab.ceremony_mutations import GET, MAKE, outputs, requests, stores, supplies, without
 from tests.lab.defect import defect, leeway
 from tests.lab.mutations import jams_on_wrong_type, on
@@ -24,23 +25,23 @@ def authorizes(change):
     return mutation
 
 
-cuts = requests(MAKE, Make.EXTENSIONS, cuts_blob)
+cuts = requests(MAKE, MakeCredential.EXTENSIONS, cuts_blob)
 
-defect("stored.blob-confirmed", "no credBlob", without(MAKE, Make.EXTENSIONS, BLOB))
+defect("stored.blob-confirmed", "no credBlob", without(MAKE, MakeCredential.EXTENSIONS, BLOB))
 defect("stored.blob-returned", "changed", outputs(GET, BLOB, lambda old: old[:-1]))
-defect("stored.blob-only-when-asked", "unasked", supplies(GET, Get.EXTENSIONS, {BLOB: True}))
+defect("stored.blob-only-when-asked", "unasked", supplies(GET, GetAssertion.EXTENSIONS, {BLOB: True}))
 defect("stored.no-blob-is-empty", "should not have", stores(shares_blob))
 defect("stored.long-blob-declined", "claims", cuts)
 defect("stored.long-blob-not-cut", "should not have", cuts, outputs(MAKE, BLOB, lambda old: False))
 defect("stored.blob-type", "getInfo got OTHER", jams_on_wrong_type)
-leeway("stored.blob-type", "as credBlob", without(MAKE, Make.EXTENSIONS, BLOB))
+leeway("stored.blob-type", "as credBlob", without(MAKE, MakeCredential.EXTENSIONS, BLOB))
 defect("stored.passkey-blob", "declined", outputs(MAKE, BLOB, lambda old: False))
 defect("stored.pin-length-private", "told", authorizes(lambda old: [RP_ID]))
 defect("stored.pin-length-reported", "is told 10", outputs(MAKE, LENGTH, lambda old: 10))
 defect(
     "stored.pin-length-only-when-asked",
     "unasked",
-    requests(MAKE, Make.EXTENSIONS, lambda old: old | {LENGTH: True}),
+    requests(MAKE, MakeCredential.EXTENSIONS, lambda old: old | {LENGTH: True}),
 )
 defect(
     "stored.pin-length-for-that-rp-alone",

@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command, Get, Make, Signed
+from bridge.ctap.names import Command, GetAssertion, GetAssertionReply, MakeCredential
+from bridge.ctap.status import ERR
 from bridge.lab.protocol.ceremonies import Flag
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
@@ -9,21 +10,21 @@ MAKE, GET = Command.MAKE_CREDENTIAL, Command.GET_ASSERTION
 
 @on(GET)
 def assumes_protocol_2(call):
-    call.request[Get.PIN_UV_AUTH_PROTOCOL] = 2
+    call.request[GetAssertion.PIN_UV_AUTH_PROTOCOL] = 2
 
 
 def always_verified(command):
     return replies(
-        command, Signed.AUTH_DATA, lambda data: data[:32] + bytes([data[32] | Flag.UV]) + data[33:]
+        command, GetAssertionReply.AUTH_DATA, lambda data: data[:32] + bytes([data[32] | Flag.UV]) + data[33:]
     )
 
 
-defect("token.empty-in-registration", "an empty", ignores(MAKE, Make.PIN_UV_AUTH_PARAM))
-defect("token.empty-in-assertion", "an empty", ignores(GET, Get.PIN_UV_AUTH_PARAM))
+defect("token.empty-in-registration", "an empty", ignores(MAKE, MakeCredential.PIN_UV_AUTH_PARAM))
+defect("token.empty-in-assertion", "an empty", ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM))
 defect("token.unknown-protocol", "an unassigned protocol", assumes_protocol_2)
 defect("token.missing-protocol", "without a protocol", assumes_protocol_2)
 defect("token.demanded", "without a token", accepts(MAKE, ERR.PUAT_REQUIRED), profile=profiles.CTAP_2_0)
-defect("token.demanded-for-passkeys", "without a token", ignores(MAKE, Make.OPTIONS))
+defect("token.demanded-for-passkeys", "without a token", ignores(MAKE, MakeCredential.OPTIONS))
 defect("token.not-demanded", "PUAT_REQUIRED", refuses(MAKE, ERR.PUAT_REQUIRED))
 defect("token.not-demanded", "UV flag", always_verified(MAKE))
 defect("token.does-not-linger", "UV flag", always_verified(GET))

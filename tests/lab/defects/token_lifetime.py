@@ -1,4 +1,5 @@
-from bridge.lab.ctap import ERR, Command, Get, Pin, PinReply
+from bridge.ctap.names import ClientPin, ClientPinReply, Command, GetAssertion
+from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import Members
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, on
@@ -8,17 +9,19 @@ GET = Command.GET_ASSERTION
 
 @on(Command.CLIENT_PIN)
 def keeps_its_token(call):
-    if PinReply.TOKEN in call.reply:
+    if ClientPinReply.TOKEN in call.reply:
         volatile = call.authenticator._key.volatile
-        secret = volatile.key_agreement(call.request[Pin.PROTOCOL]).decapsulate(
-            Members(call.request[Pin.KEY_AGREEMENT])
+        secret = volatile.key_agreement(call.request[ClientPin.PIN_UV_AUTH_PROTOCOL]).decapsulate(
+            Members(call.request[ClientPin.KEY_AGREEMENT])
         )
-        call.reply[PinReply.TOKEN] = secret.encrypt(call.memory.setdefault("token", volatile.token.value))
+        call.reply[ClientPinReply.TOKEN] = secret.encrypt(
+            call.memory.setdefault("token", volatile.token.value)
+        )
 
 
 @on(GET)
 def takes_a_token_once(call):
-    if Get.PIN_UV_AUTH_PARAM in call.request:
+    if GetAssertion.PIN_UV_AUTH_PARAM in call.request:
         if call.memory.get("used"):
             call.status = ERR.PIN_AUTH_INVALID
         call.memory["used"] = True

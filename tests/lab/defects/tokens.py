@@ -1,4 +1,6 @@
-from bridge.lab.ctap import ERR, RP_ID, Command, Get, Make, Permission, Pin, PinReply
+from bridge.ctap.names import ClientPin, ClientPinReply, Command, GetAssertion, MakeCredential, Permission
+from bridge.ctap.status import ERR
+from bridge.lab.ctap import RP_ID
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, ignores, on, refuses, replies
 
@@ -7,20 +9,22 @@ PIN, MAKE, GET = Command.CLIENT_PIN, Command.MAKE_CREDENTIAL, Command.GET_ASSERT
 
 @on(PIN)
 def grants_both_ceremonies(call):
-    if Pin.PERMISSIONS in call.request:
-        call.request[Pin.PERMISSIONS] |= Permission.MAKE_CREDENTIAL | Permission.GET_ASSERTION
+    if ClientPin.PERMISSIONS in call.request:
+        call.request[ClientPin.PERMISSIONS] |= Permission.MAKE_CREDENTIAL | Permission.GET_ASSERTION
 
 
 @on(GET)
 def overlooks_a_token_for_unknown_rps(call):
-    if call.request[Get.RP_ID] != RP_ID:
+    if call.request[GetAssertion.RP_ID] != RP_ID:
         call.status = ERR.NO_CREDENTIALS
 
 
-LONGER_TOKEN = replies(PIN, PinReply.TOKEN, lambda token: token + bytes(16))
-GET_IGNORES_TOKENS = ignores(GET, Get.PIN_UV_AUTH_PARAM, Get.PIN_UV_AUTH_PROTOCOL)
-MAKE_IGNORES_TOKENS = ignores(MAKE, Make.PIN_UV_AUTH_PARAM, Make.PIN_UV_AUTH_PROTOCOL)
-STRICT = refuses(PIN, ERR.UNAUTHORIZED_PERMISSION, lambda call: call.request.get(Pin.PERMISSIONS, 0) > 0x7F)
+LONGER_TOKEN = replies(PIN, ClientPinReply.TOKEN, lambda token: token + bytes(16))
+GET_IGNORES_TOKENS = ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM, GetAssertion.PIN_UV_AUTH_PROTOCOL)
+MAKE_IGNORES_TOKENS = ignores(MAKE, MakeCredential.PIN_UV_AUTH_PARAM, MakeCredential.PIN_UV_AUTH_PROTOCOL)
+STRICT = refuses(
+    PIN, ERR.UNAUTHORIZED_PERMISSION, lambda call: call.request.get(ClientPin.PERMISSIONS, 0) > 0x7F
+)
 
 defect("token.size-1", "48 bytes", LONGER_TOKEN)
 defect("token.size-2", "48 bytes", LONGER_TOKEN)
@@ -30,8 +34,8 @@ defect("token.default-permissions", "UV flag", GET_IGNORES_TOKENS)
 defect("token.verifies-registration", "UV flag", MAKE_IGNORES_TOKENS)
 defect("token.needs-mc", "without mc", grants_both_ceremonies)
 defect("token.needs-ga", "without ga", grants_both_ceremonies)
-defect("token.other-rp-registration", "another RP's token", ignores(PIN, Pin.RP_ID))
-defect("token.other-rp-assertion", "another RP's token", ignores(PIN, Pin.RP_ID))
+defect("token.other-rp-registration", "another RP's token", ignores(PIN, ClientPin.RP_ID))
+defect("token.other-rp-assertion", "another RP's token", ignores(PIN, ClientPin.RP_ID))
 defect("token.bound-by-first-use", "used for another RP", overlooks_a_token_for_unknown_rps)
 defect("token.forged-registration", "wrong pinUvAuthParam", MAKE_IGNORES_TOKENS)
 defect("token.forged-assertion", "wrong pinUvAuthParam", GET_IGNORES_TOKENS)
@@ -39,5 +43,5 @@ defect("token.truncated", "half a pinUvAuthParam", GET_IGNORES_TOKENS)
 defect("token.no-permissions", "permissions are 0", grants_both_ceremonies)
 defect("token.unsupported-permission", "the permission be", accepts(PIN, ERR.UNAUTHORIZED_PERMISSION))
 defect("token.undefined-permission", "UNAUTHORIZED_PERMISSION", STRICT)
-defect("token.get-pin-token-takes-no-scope", "with permissions", ignores(PIN, Pin.PERMISSIONS))
-defect("token.get-pin-token-takes-no-scope", "with rpId", ignores(PIN, Pin.RP_ID))
+defect("token.get-pin-token-takes-no-scope", "with permissions", ignores(PIN, ClientPin.PERMISSIONS))
+defect("token.get-pin-token-takes-no-scope", "with rpId", ignores(PIN, ClientPin.RP_ID))

@@ -1,4 +1,6 @@
-from bridge.lab.ctap import ERR, UNASSIGNED, Command
+from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
+from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.client_pin import flipped
 from bridge.lab.protocol.u2f import AUTHENTICATE, REGISTER, VERSION, U2fRegistration

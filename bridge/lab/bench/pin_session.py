@@ -7,8 +7,10 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from bridge.ctap.names import ClientPin, ClientPinReply, Command
+from bridge.ctap.status import ERR
 from bridge.lab.bench.secrets import SharedSecret, Token
-from bridge.lab.ctap import ERR, Command, Pin, PinReply, Reply, status_name
+from bridge.lab.ctap import Reply, status_name
 from bridge.lab.outcome import Skipped, skip_unless
 
 LEAST_RETRIES = 3  # The last attempts are the owner's.
@@ -24,7 +26,7 @@ class KnownPin:
         self.doubted = False
 
 
-class PinKeeper:
+class PinSession:
     """Tells the guard which request carries the right PIN, and which token the key has given out."""
 
     def __init__(self, pin: KnownPin | None) -> None:
@@ -56,7 +58,7 @@ class PinKeeper:
             request = {
                 **parameters,
                 **secret.parameters,
-                Pin.PIN_HASH_ENC: secret.pin_hash_enc(self.pin.text),
+                ClientPin.PIN_HASH_ENC: secret.pin_hash_enc(self.pin.text),
             }
             # An attempt whose answer is lost counts as a wrong one.
             doubted, self.pin.doubted = self.pin.doubted, True
@@ -68,7 +70,7 @@ class PinKeeper:
                 raise Skipped(self.refusal)
             members = reply.ok()
             self.pin.doubted, self.refusal, self.proven = doubted, None, True
-        self.token = Token(secret.protocol, secret.decrypt(members.required(PinReply.TOKEN, bytes)))
+        self.token = Token(secret.protocol, secret.decrypt(members.required(ClientPinReply.TOKEN, bytes)))
         return self.token
 
     def _refuse_a_risk(self, pin: KnownPin, retries: Callable[[], int]) -> None:
