@@ -1,4 +1,4 @@
-"""The interface at which USB, NFC and report sockets meet."""
+"""The interface at which USB, NFC, report sockets and phones meet."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from fido2.ctap import CtapDevice
 from transports.deadline import Deadline
 from transports.errors import TransportError
 
-Transport = Literal["usb", "nfc", "socket", "virtual"]
+Transport = Literal["usb", "nfc", "socket", "virtual", "hybrid"]
 
 # Our software key announces itself with these, so that it is marked virtual however it is attached.
 VIRTUAL_NAME = "fido-bridge virtual key"
@@ -51,7 +51,7 @@ class DeviceInfo:
     id: str
     transport: Transport
     name: str
-    path: str  # As a device SPEC: a hidraw path, nfc:READER, socket:PATH or virtual.
+    path: str  # As a device SPEC: a hidraw path, nfc:READER, socket:PATH, virtual or phone.
     virtual: bool = False
     vendor_id: int | None = None
     product_id: int | None = None

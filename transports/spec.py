@@ -1,4 +1,4 @@
-"""A device SPEC: an ID, a hidraw path, `nfc:READER`, `socket:PATH` or `virtual`."""
+"""A device SPEC: an ID, a hidraw path, `nfc:READER`, `socket:PATH`, `virtual` or `phone`."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from transports.nfc.readers import names
 
 NFC = "nfc:"
 SOCKET = "socket:"
+PHONE = "phone"  # Also its ID. No monitor lists it: it exists only within a ceremony.
 
 
 def canonical(spec: str) -> str:

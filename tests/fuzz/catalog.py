@@ -5,6 +5,10 @@ from importlib import import_module
 MODULES = {
     "ctaphid": "frames",
     "apdu": "frames",
+    "advert": "hybrid",
+    "handshake": "hybrid",
+    "phone-messages": "hybrid",
+    "tunnel": "hybrid",
     "authenticator-data": "statements",
     "attestation-object": "statements",
     "tpm": "statements",

@@ -15,8 +15,12 @@ AGENT = Path(__file__).with_name("guest_agent.py")
 MODULES = (
     *("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay", "autofs4"),
     *("uhid", "hid-generic", "usbhid", "dummy_hcd", "libcomposite", "usb_f_hid"),
+    "hci_vhci",
 )
-MODULE_FOLDERS = ("drivers/char", "drivers/hid", "drivers/usb", "drivers/virtio", "fs", "net/9p")
+MODULE_FOLDERS = (
+    *("drivers/char", "drivers/hid", "drivers/usb", "drivers/virtio", "fs", "net/9p"),
+    *("drivers/bluetooth", "net/bluetooth", "net/rfkill", "crypto", "lib"),
+)
 USB_PORTS = 4
 SEARCH_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 

@@ -1,0 +1,5 @@
+from tests.rigs.bluez import bluez  # noqa: F401
+from tests.rigs.offline import is_offline
+from tests.rigs.phone import phone  # noqa: F401
+
+collect_ignore = ["test_offline.py" if is_offline() else "offline"]

@@ -1,0 +1,1 @@
+from tests.rigs.bluez import bluez  # noqa: F401
