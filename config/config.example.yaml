@@ -51,6 +51,7 @@ callers:
 #    pin_prompts: true           # It may be asked for the PIN, and so sees it.
 #    key_admin: true             # PIN, passkeys, fingerprints, settings and reset.
 #    registry: true              # Stored credentials, audit records, import and export, for its RP IDs.
+#    enrollment: true            # Who can log in: enrollments and their credentials. Grant it as you would root.
 #    events: true                # Keys coming and going, and touches for its RP IDs.
 #    operator: true              # What affects everyone: trust anchors, the metadata, the lab's reports.
 

@@ -38,7 +38,7 @@ class Dispatch:
     @property
     def granted(self) -> bool:
         """If not, `perform` will refuse without looking at the body."""
-        return self.operation.grant is None or self.operation.grant in self._call.grants
+        return all(grant in self._call.grants for grant in self.operation.grants)
 
     def perform(self, body: bytes) -> Any:
         """The operation's reply. Raises only `BridgeError`."""
@@ -60,8 +60,8 @@ class Dispatch:
 
     def _run(self, body: bytes) -> Any:
         operation, call = self.operation, self._call
-        if operation.grant:
-            call.grants.require(operation.grant)
+        for grant in operation.grants:
+            call.grants.require(grant)
         if operation.request_type is None:
             return operation.function(call)
         return operation.function(call, self._parse(body, operation.request_type))

@@ -22,11 +22,16 @@ class Operation:
     method: str
     path: str
     grant: Grant | None
+    also: Grant | None
     audit: str | None
     seconds: float
     query: tuple[str, ...]
     max_body: int
     streams: bool
+
+    @cached_property
+    def grants(self) -> tuple[Grant, ...]:
+        return tuple(filter(None, (self.grant, self.also)))
 
     @cached_property
     def request_type(self) -> type | None:
@@ -46,6 +51,7 @@ def operation(
     path: str,
     *,
     grant: Grant | None,
+    also: Grant | None = None,
     audit: str | None,
     seconds: float = 60,
     query: tuple[str, ...] = (),
@@ -57,7 +63,8 @@ def operation(
     The request's members come from the JSON body of a POST, from the query of a GET or DELETE, and from
     the `{camelCase}` parts of `path`, which lies under /api/v1. The docstring goes into the OpenAPI document.
 
-    grant: checked before the body is read. Checks for one RP ID are the function's: see `Grants`.
+    grant: checked before the body is read. For what depends on the request, ask `bridge.service.access`.
+    also: a second grant that every call needs, such as `Grant.ENROLLMENT` on enrollment's routes.
     audit: the event name of the audit record that each call leaves; None only for harmless reads.
     seconds: the length of `call.deadline`.
     query: the members that a POST takes from the query.
@@ -66,7 +73,9 @@ def operation(
     """
 
     def declare(function: Function) -> Function:
-        DECLARED.append(Operation(function, method, path, grant, audit, seconds, query, max_body, streams))
+        DECLARED.append(
+            Operation(function, method, path, grant, also, audit, seconds, query, max_body, streams)
+        )
         return function
 
     return declare

@@ -12,15 +12,14 @@ from fnmatch import fnmatchcase
 
 import msgspec
 
+from bridge.service.access import patterns
 from bridge.service.access.caller import Caller
+from bridge.service.access.patterns import EVERY
 from bridge.service.reasons import MISSING_GRANT
-from bridge.verify.origins import parse_origin
-from bridge.verify.rejection import Rejected
+from bridge.wire.errors import BridgeError
 
-EVERY = "*"
-_SUBDOMAINS = "://*."
-# systemd's RP IDs, such as io.systemd.cryptsetup, have the shape of a domain but unlock disks and homes.
-_NOT_WEB = "io.systemd."
+# Enrollments and their audit records are filed under this. In `raw_rp_ids` it means `enrollment: true`.
+ENROLLMENT_RP_ID = "fido-bridge:enrollment"
 
 
 class Grant(StrEnum):
@@ -32,6 +31,7 @@ class Grant(StrEnum):
     PIN_PROMPTS = "pin_prompts"
     KEY_ADMIN = "key_admin"
     REGISTRY = "registry"
+    ENROLLMENT = "enrollment"
     EVENTS = "events"
     OPERATOR = "operator"
 
@@ -52,6 +52,7 @@ class Rule(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     pin_prompts: bool = False
     key_admin: bool = False
     registry: bool = False
+    enrollment: bool = False
     events: bool = False
     operator: bool = False
 
@@ -61,7 +62,8 @@ class Rule(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         if self.executable and not self.executable.startswith("/"):
             raise ValueError(f"the executable {self.executable!r} needs its full path")
         self.executable = self.executable and os.path.realpath(self.executable)
-        self.origins = tuple(map(_origin_pattern, self.origins))
+        self.origins = tuple(map(patterns.normalise, self.origins))
+        self.enrollment |= any(fnmatchcase(ENROLLMENT_RP_ID, pattern) for pattern in self.raw_rp_ids)
         try:
             if isinstance(self.user, str):
                 self.user = int(self.user) if self.user.isdecimal() else pwd.getpwnam(self.user).pw_uid
@@ -118,9 +120,9 @@ class Grants:
 
     def require_origin(self, origin: str, rp_id: str) -> None:
         """`origin` and `rp_id` are normalised, and the origin may use the RP ID."""
-        if not any(_covers(pattern, origin) for pattern in self.origins):
+        if not any(patterns.covers(pattern, origin) for pattern in self.origins):
             raise self._missing(Grant.ORIGINS, origin)
-        if rp_id.startswith(_NOT_WEB):
+        if not patterns.is_web(rp_id):
             self.require_raw_rp_id(rp_id)
 
     def require_raw_rp_id(self, rp_id: str) -> None:
@@ -129,7 +131,7 @@ class Grants:
 
     def require_rp_id(self, rp_id: str) -> None:
         if not self.sees(rp_id):
-            raise self._missing(Grant.ORIGINS if _is_web(rp_id) else Grant.RAW_RP_IDS, rp_id)
+            raise self._missing(Grant.ORIGINS if patterns.is_web(rp_id) else Grant.RAW_RP_IDS, rp_id)
 
     @property
     def sees_all(self) -> bool:
@@ -137,12 +139,16 @@ class Grants:
 
     def sees(self, rp_id: str) -> bool:
         """Whether the credentials and events of `rp_id` are this caller's business."""
-        return self._has_raw(rp_id) or (_is_web(rp_id) and any(_may_claim(p, rp_id) for p in self.origins))
+        return self._has_raw(rp_id) or any(patterns.may_claim(pattern, rp_id) for pattern in self.origins)
 
     def _has_raw(self, rp_id: str) -> bool:
+        if rp_id == ENROLLMENT_RP_ID:
+            return Grant.ENROLLMENT in self.held
         return any(fnmatchcase(rp_id, pattern) for pattern in self.raw_rp_ids)
 
-    def _missing(self, grant: Grant, subject: str | None = None) -> Exception:
+    def _missing(self, grant: Grant, subject: str | None = None) -> BridgeError:
+        if subject == ENROLLMENT_RP_ID:
+            grant, subject = Grant.ENROLLMENT, None
         lacks = "has no grant, such as `origins`" if grant is Grant.ANY else f"lacks the grant `{grant}`"
         lacks += f" for {subject}" if subject else ""
         remedy = (
@@ -151,32 +157,3 @@ class Grants:
             else "The daemon may not inspect this process, so no rule applies to it: see docs/security.md."
         )
         return MISSING_GRANT(f"{self.caller} {lacks}. {remedy}", grant=grant.value)
-
-
-def _origin_pattern(text: str) -> str:
-    if text == EVERY:
-        return text
-    try:
-        origin = str(parse_origin(text.strip().replace(_SUBDOMAINS, "://", 1)))
-    except Rejected:
-        raise ValueError(f"{text!r} in `origins` is not https://HOST[:PORT], or http on localhost") from None
-    return origin.replace("://", _SUBDOMAINS, 1) if _SUBDOMAINS in text else origin
-
-
-def _covers(pattern: str, origin: str) -> bool:
-    scheme, wild, rest = pattern.partition(_SUBDOMAINS)
-    if wild:
-        return origin.startswith(f"{scheme}://") and origin.endswith(f".{rest}")
-    return pattern in (EVERY, origin)
-
-
-def _may_claim(pattern: str, rp_id: str) -> bool:
-    """Whether `rp_id` is the host, or a parent domain, of an origin that `pattern` covers."""
-    if pattern == EVERY:
-        return True
-    host = pattern.partition("://")[2].partition(":")[0]
-    return f".{host}".endswith(f".{rp_id}") or (host.startswith("*.") and rp_id.endswith(host[1:]))
-
-
-def _is_web(rp_id: str) -> bool:
-    return ":" not in rp_id and not rp_id.startswith(_NOT_WEB)

@@ -5,6 +5,7 @@ import pytest
 
 from bridge.service.access.caller import Caller
 from bridge.service.access.policy import Grant, Grants, Rule
+from bridge.store import enrollments
 from bridge.wire.errors import BridgeError
 
 OWNER = Caller(os.geteuid(), frozenset([100]), 1, "/opt/app")
@@ -98,3 +99,35 @@ def test_a_refusal_names_the_grant():
     with pytest.raises(BridgeError, match="lacks the grant `raw_rp_ids` for ssh:") as caught:
         grants(OTHER).require_raw_rp_id("ssh:")
     assert (caught.value.status, caught.value.details) == (403, {"grant": "raw_rp_ids"})
+
+
+@pytest.mark.parametrize(
+    ("pattern", "seen", "unseen"),
+    [
+        ("https://mine.s3.amazonaws.com", ["mine.s3.amazonaws.com"], ["s3.amazonaws.com", "amazonaws.com"]),
+        ("http://notes.localhost:3000", ["notes.localhost"], ["localhost"]),
+        ("https://a.shop.co.uk", ["a.shop.co.uk", "shop.co.uk"], ["co.uk", "uk", "Shop.co.uk", ""]),
+        ("https://*.example.com", ["example.com", "a.b.example.com"], ["com", "a b.example.com"]),
+        ("https://*.github.io", ["me.github.io"], ["github.io", "io", "*.github.io"]),
+        ("https://10.0.0.1", ["10.0.0.1"], ["0.0.1", "1"]),
+        ("*", ["example.com", "localhost"], ["ssh:", "My Vault", "io.systemd.home"]),
+    ],
+)
+def test_origins_reach_no_rp_id_that_the_verifier_would_refuse_them(pattern, seen, unseen):
+    held = grants(OTHER, Rule(user=OTHER.uid, origins=(pattern,)))
+    assert [*filter(held.sees, seen + unseen)] == seen
+
+
+@pytest.mark.parametrize(
+    "spelling", [{"enrollment": True}, {"raw_rp_ids": ("fido-bridge:enrollment",)}, {"raw_rp_ids": ("*",)}]
+)
+def test_the_enrollment_grant_has_two_spellings(spelling):
+    held = grants(OTHER, Rule(user=OTHER.uid, **spelling))
+    assert Grant.ENROLLMENT in held
+    assert held.sees(enrollments.RP_ID)
+
+
+def test_other_raw_rp_ids_do_not_grant_enrollment():
+    with pytest.raises(BridgeError, match="lacks the grant `enrollment`") as caught:
+        grants(OTHER, Rule(user=OTHER.uid, raw_rp_ids=("pam://*",))).require_rp_id(enrollments.RP_ID)
+    assert caught.value.details == {"grant": "enrollment"}
