@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from urllib.parse import unquote
 
 from bridge.service import operations
@@ -12,18 +14,6 @@ from bridge.service.operation import DECLARED, Operation
 from bridge.service.reasons import UNKNOWN_ROUTE, WRONG_METHOD
 
 PREFIX = "/api/v1"
-
-# Where the everyday routes are declared, so that a command without a daemon need not import every operation.
-SHORT_CUTS = {
-    "/credentials/create": "ceremonies",
-    "/credentials/get": "ceremonies",
-    "/devices": "devices",
-    "/fido2/evaluate": "evaluate",
-    "/fido2/replay": "replay",
-    "/raw/create": "ceremonies",
-    "/raw/get": "ceremonies",
-    "/webauthn/attest/replay": "attest_replay",
-}
 
 
 @cache
@@ -36,22 +26,34 @@ def catalog() -> tuple[Operation, ...]:
 
 def find(method: str, path: str) -> tuple[Operation, dict[str, str]]:
     """The operation and its path parameters. `path` is still percent-encoded, and begins with the prefix."""
-    allowed = []
+    allowed = set()
     for candidate in _candidates(path.removeprefix(PREFIX)) if path.startswith(PREFIX) else ():
         if match := candidate.pattern.fullmatch(path, len(PREFIX)):
             if candidate.method == method:
                 return candidate, {name: unquote(value) for name, value in match.groupdict().items()}
-            allowed.append(candidate.method)
+            allowed.add(candidate.method)
     if allowed:
-        raise WRONG_METHOD(f"{path} does not take {method}. Use {' or '.join(allowed)}.", allow=allowed)
+        allow = sorted(allowed)
+        raise WRONG_METHOD(f"{path} does not take {method}. Use {' or '.join(allow)}.", allow=allow)
     raise UNKNOWN_ROUTE(f"There is no route {path}. {PREFIX}/openapi.json lists the routes.")
 
 
-def _candidates(route: str) -> tuple[Operation, ...]:
-    return _declared_for(route) if route in SHORT_CUTS else catalog()
+def _candidates(route: str) -> Iterator[Operation]:
+    """Importing every operation is slow, so a command first tries the modules that spell out its route."""
+    if not catalog.cache_info().currsize:
+        for module, source in _sources().items():
+            if f'"{route}"' in source:
+                importlib.import_module(module)
+        yield from [found for found in DECLARED if found.path == route]
+    yield from catalog()
 
 
 @cache
-def _declared_for(route: str) -> tuple[Operation, ...]:
-    importlib.import_module(f"{operations.__name__}.{SHORT_CUTS[route]}")
-    return tuple(found for found in DECLARED if found.path == route)
+def _sources() -> dict[str, str]:
+    folder = Path(operations.__file__).parent
+    return {
+        ".".join([operations.__name__, *file.relative_to(folder).with_suffix("").parts]): file.read_text(
+            "utf-8"
+        )
+        for file in folder.rglob("[!_]*.py")
+    }

@@ -3,13 +3,13 @@ import sys
 
 import pytest
 
-from bridge.service.catalog import SHORT_CUTS, catalog
+from bridge.service.catalog import PREFIX, catalog, find
 
 
-@pytest.mark.parametrize(("route", "module"), SHORT_CUTS.items())
-def test_short_cut_leads_to_every_operation_that_could_take_its_route(route, module):
-    homes = {(each.path, each.function.__module__) for each in catalog() if each.pattern.fullmatch(route)}
-    assert homes == {(route, f"bridge.service.operations.{module}")}
+def test_a_command_finds_the_operation_that_the_daemon_finds():
+    for each in catalog():
+        catalog.cache_clear()
+        assert find(each.method, PREFIX + each.path.replace("{", "").replace("}", ""))[0] is each
 
 
 @pytest.mark.parametrize(
