@@ -25,16 +25,17 @@ ORIGIN = "https://demo.fido-bridge.example"
 
 @click.command()
 @click.option("--hardware", is_flag=True, help="Use a real key, over USB or NFC. Nothing is stored on it.")
+@click.option("--verbose", is_flag=True, help="Show every step of both verifications.")
 @device_option
 @json_option
 @with_terminal
-def demo(terminal: Terminal, hardware: bool, device: str | None, as_json: bool) -> None:
-    """Start a private daemon, register and sign in through it, and show both verdicts."""
+def demo(terminal: Terminal, hardware: bool, verbose: bool, device: str | None, as_json: bool) -> None:
+    """Start a private daemon, register and sign in through it, and verify both answers."""
 
     def step(title: str, path: str, options: Json) -> Json:
         options |= {"challenge": secrets.token_urlsafe(32)}
         reply = terminal.run(daemon, path, {"origin": ORIGIN, "publicKey": options, "device": device})
-        if not as_json:
+        if verbose and not as_json:
             say(f"{title} at {ORIGIN}, with {label(reply['device'])}", bold=True)
             print_verdict(reply["verification"])
             say("")
@@ -55,6 +56,15 @@ def demo(terminal: Terminal, hardware: bool, device: str | None, as_json: bool) 
         )
     if as_json:
         print_json({"registration": made, "authentication": signed})
+        return
+    say(f"Key: {label(made['device'])}")
+    for done, reply in (("Registered", made), ("Signed in", signed)):
+        passed = sum(check["outcome"] == "pass" for check in reply["verification"]["trace"])
+        say(f"{done} at {ORIGIN}: {passed} checks passed.", colour="green")
+    if not verbose:
+        say("To see each check: fido-bridge demo --verbose")
+    if made["device"]["virtual"]:
+        say("To try your own key: fido-bridge demo --hardware")
 
 
 @contextmanager

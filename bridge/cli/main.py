@@ -3,47 +3,57 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import Any
 
 import click
 
 # Section -> name -> ("module:attribute" under bridge.cli, summary). --help reads this and imports nothing.
 COMMANDS = {
-    "Start": {
-        "demo": ("demo:demo", "Register and sign in on a private daemon, and show the verdicts"),
-        "serve": ("serve:serve", "Run the daemon"),
-        "console": ("console:console", "Serve the operator console"),
-        "install": ("install:install", "Install the systemd units and the udev and polkit rules"),
-    },
-    "Keys": {
+    "Everyday": {
         "list": ("devices:list_keys", "List the keys that are present"),
         "info": ("devices:info", "Show what one key can do"),
-        "doctor": ("doctor:doctor", "Say why a key is not usable, and what to do"),
-        "watch": ("devices:watch", "Show keys coming and going, and touches wanted"),
-        "key": ("key:key", "Manage a key: PIN, passkeys, fingerprints, settings, reset"),
+        "key": ("key:key", "Manage a key's PIN, passkeys and settings"),
         "enroll": ("enroll:enroll", "Enroll a key for login and SSH"),
-        "lab": ("lab:lab", "Test and measure keys"),
-        "virtual": ("virtual:virtual", "Serve a virtual key to other programs"),
+        "console": ("console:console", "Open the console in a browser"),
+        "doctor": ("doctor:doctor", "Say why a key is not usable, and what to do"),
+        "demo": ("demo:demo", "Try a registration and a sign-in, with no key needed"),
     },
-    "Ceremonies": {
-        "create": ("ceremonies:create", "Make a credential from WebAuthn options"),
-        "get": ("ceremonies:get", "Get an assertion from WebAuthn options"),
-        "raw": ("ceremonies:raw", "The same for an RP ID that is not a web origin"),
-        "register": ("relying_party:register", "Register a user, with the bridge as relying party"),
-        "login": ("relying_party:login", "Sign a user in, with the bridge as relying party"),
-    },
-    "Without a key": {
-        "evaluate": ("evaluate:evaluate", "Verify an assertion"),
-        "replay": ("evaluate:replay", "Diagnose an assertion against the store, changing nothing"),
-        "attest": ("attest:attest", "Generate an attestation"),
-        "attest-replay": ("evaluate:attest_replay", "Verify an attestation"),
-        "seed": ("attest:seed", "Load the preset credentials"),
-        "seed-attestations": ("attest:seed_attestations", "Load the preset attestations"),
+    "Running the service": {
+        "serve": ("serve:serve", "Run the daemon"),
+        "install": ("install:install", "Install the systemd units and the udev and polkit rules"),
+        "watch": ("devices:watch", "Show keys coming and going, and touches wanted"),
         "credentials": ("credentials:credentials", "List, revoke, export and import credentials"),
         "trust": ("trust:trust", "Manage trust anchors and the FIDO metadata"),
         "audit": ("audit:audit", "Show the audit log"),
     },
+    "Registering and signing in": {
+        "register": ("relying_party:register", "Register a user, with the bridge as relying party"),
+        "login": ("relying_party:login", "Sign a user in, with the bridge as relying party"),
+        "create": ("ceremonies:create", "Make a credential from WebAuthn options"),
+        "get": ("ceremonies:get", "Get an assertion from WebAuthn options"),
+        "raw": ("ceremonies:raw", "Create or get for an RP ID such as pam://host or ssh:"),
+    },
+    "Testing keys and servers": {
+        "lab": ("lab:lab", "Test and measure keys"),
+        "virtual": ("virtual:virtual", "Serve a virtual key to other programs"),
+        "evaluate": ("evaluate:evaluate", "Verify an assertion"),
+        "replay": ("evaluate:replay", "Diagnose an assertion, changing nothing"),
+        "attest": ("attest:attest", "Generate an attestation"),
+        "attest-replay": ("evaluate:attest_replay", "Verify an attestation"),
+        "seed": ("attest:seed", "Load the preset credentials"),
+        "seed-attestations": ("attest:seed_attestations", "Load the preset attestations"),
+    },
 }
+
+
+def _keep_summaries_whole(command: click.Command) -> click.Command:
+    """Click cuts a subcommand's first sentence off at the end of the line, but wraps a `short_help`."""
+    command.short_help = command.get_short_help_str(limit=sys.maxsize)
+    if isinstance(command, click.Group):
+        for subcommand in command.commands.values():
+            _keep_summaries_whole(subcommand)
+    return command
 
 
 class _Commands(click.Group):
@@ -55,8 +65,17 @@ class _Commands(click.Group):
             if cmd_name in section:
                 module, _, attribute = section[cmd_name][0].partition(":")
                 command: click.Command = getattr(importlib.import_module(f"bridge.cli.{module}"), attribute)
-                return command
+                return _keep_summaries_whole(command)
         return None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        try:
+            return super().resolve_command(ctx, args)
+        except click.NoSuchCommand:
+            # Click looks for a near miss only among the commands that are imported.
+            raise click.NoSuchCommand(args[0], possibilities=self.list_commands(ctx), ctx=ctx) from None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in COMMANDS.items():
