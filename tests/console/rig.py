@@ -24,6 +24,14 @@ _WCAG = {"type": "tag", "values": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "
 _COLOURS = {"type": "rule", "values": ["color-contrast", "link-in-text-block"]}
 _AXE = """async runOnly => (await axe.run({runOnly, preload: false, resultTypes: ["violations"]})).violations
     .flatMap(violation => violation.nodes.map(node => `${violation.id}: ${node.html}`))"""
+# With a long time in place of each one shown, so that the hour of the test does not matter.
+_WIDTH = """() => {
+    const times = [...document.querySelectorAll("time")].map(time => [time, time.textContent]);
+    for (const [time] of times) time.textContent = "September 28, 2026, 10:48:48 AM";
+    const width = document.documentElement.scrollWidth;
+    for (const [time, text] of times) time.textContent = text;
+    return width;
+}"""
 
 expect.set_options(timeout=60_000)
 
@@ -162,7 +170,7 @@ class Person:
         assert page.evaluate(_AXE, _COLOURS) == []
         page.emulate_media(color_scheme="light")
         page.set_viewport_size(_NARROWEST)
-        assert page.evaluate("document.documentElement.scrollWidth") <= _NARROWEST["width"]
+        assert page.evaluate(_WIDTH) <= _NARROWEST["width"]
         page.set_viewport_size(size)
 
     def _note_policy_violation(self, message):

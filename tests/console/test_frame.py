@@ -13,12 +13,12 @@ from tests.rigs.daemon import Daemon, eventually
 pytestmark = pytest.mark.browser
 
 EMPTY = {
-    "Assertions": "No credentials are stored",
+    "Assertions": "Try this example",
     "Attestations": "No result yet",
     "Trust anchors": "No anchors of your own",
     "Credentials": "No credentials yet",
     "Enrollment": "No key has been enrolled",
-    "Audit log": "credentials.list",
+    "Audit log": "Nothing has happened yet",
     "Lab reports": "No reports yet",
     "Keys": "No key is present",
 }

@@ -47,3 +47,17 @@ def test_a_long_list_comes_a_page_at_a_time(person, daemon):
     person.sees("event.0", MARKUP)
     expect(person.find("row").last).to_be_focused()
     expect(person.find("button", "Show more")).to_have_count(0)
+
+
+def test_reads_of_lists_do_not_bury_the_log_and_wide_text_fits(person, daemon):
+    audit, wide = daemon.bridge.store.audit, "W" * 90
+    with daemon.bridge.store.transaction():
+        audit.record(wide, result=wide, rp_id=wide, caller=wide, reason_code=wide)
+        audit.record("enroll.list", result="error")
+        for _ in range(60):
+            audit.record("credentials.list", result="ok")
+    person.visit("Audit log")
+    expect(person.find("row")).to_have_count(1 + 2)
+    person.check_accessibility()
+    person.press("Show reads of lists", "checkbox")
+    expect(person.find("row")).to_have_count(1 + 50)

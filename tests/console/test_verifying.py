@@ -15,8 +15,16 @@ from tests.console.rig import MARKUP
 pytestmark = pytest.mark.browser
 
 
+def test_the_first_click_on_evaluate_succeeds(person):
+    person.visit("Assertions")
+    person.press("Evaluate")
+    person.sees("Assertion verified")
+
+
 def test_a_stored_assertion_passes_once_and_replay_says_why_not_twice(person):
     person.visit("Assertions")
+    person.open_tab("Stored")
+    person.sees("No credentials are stored")
     person.press("Load the presets")
     person.choose("Credential", "packed-eddsa")
     person.press("Evaluate")

@@ -15,7 +15,7 @@ import lab from "./views/lab.js";
 import trust from "./views/trust.js";
 
 // A view is {title, summary, icon, render(path, signal)}. The signal aborts when the view is left.
-const VIEWS = new Map(Object.entries({ keys, assertions, attestations, trust, credentials, enrollment, audit, lab }));
+const VIEWS = new Map(Object.entries({ keys, enrollment, credentials, audit, assertions, attestations, trust, lab }));
 
 const brand = () => h("div.brand", h("img", { src: "/icon.svg", alt: "" }), "fido-bridge");
 

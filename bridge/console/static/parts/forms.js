@@ -18,6 +18,9 @@ export const input = (attributes) => h("input", { type: "text", ...PLAIN_TEXT, .
 
 export const textarea = (attributes) => h("textarea", { rows: 12, ...PLAIN_TEXT, ...attributes });
 
+/** Room for a whole request, with its indentation kept. */
+export const jsonArea = (attributes) => h("textarea.json", { rows: 20, ...PLAIN_TEXT, ...attributes });
+
 export const fileInput = () => h("input", { type: "file" });
 
 export const checkbox = () => h("input", { type: "checkbox" });

@@ -5,6 +5,8 @@ import { button } from "./forms.js";
 import { presence } from "./presence.js";
 import { empty, failure, row, table, tableRow } from "./widgets.js";
 
+export const PAGE = 50;
+
 /** An element that shows what `build` gives, or its `error`. Its `reload()` builds again. */
 export function loaded(build) {
   const element = h("div.stack.loaded", h("p.loading", "Loading…"));
@@ -47,6 +49,15 @@ export async function pagedTable({ label, member, fetchPage, columns, whenEmpty 
   });
   const footer = h("div.row.centred", { hidden: !page.nextCursor }, more);
   return [element, footer];
+}
+
+/** The same for a list that is here in full. */
+export function pagedList({ items, ...rest }) {
+  const fetchPage = (start = 0) => ({
+    items: items.slice(start, start + PAGE),
+    nextCursor: start + PAGE < items.length ? start + PAGE : null,
+  });
+  return pagedTable({ ...rest, member: "items", fetchPage });
 }
 
 /** A place for the outcome of a form. Its `show(work)` leaves no earlier outcome standing beside a new error. */

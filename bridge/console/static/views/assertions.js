@@ -3,7 +3,7 @@
 import { get, post } from "../parts/api.js";
 import { h } from "../parts/dom.js";
 import { json } from "../parts/format.js";
-import { button, field, FieldError, form, textarea } from "../parts/forms.js";
+import { button, field, FieldError, form, jsonArea } from "../parts/forms.js";
 import { readJson } from "../parts/inputs.js";
 import { loaded, outcome } from "../parts/loading.js";
 import { picker } from "../parts/picker.js";
@@ -20,7 +20,7 @@ function actions(mode, result, readRequest) {
 }
 
 function storedPanel(result) {
-  const text = textarea();
+  const text = jsonArea();
   let chosen;
   function onChoose(credential) {
     chosen = credential;
@@ -51,20 +51,25 @@ function storedPanel(result) {
   return panel;
 }
 
+/** Starts with a preset, which needs nothing stored and passes every time. */
 function inlinePanel(result) {
-  const text = textarea({ rows: 16, placeholder: '{"rpId": "example.com", …}' });
-  const example = button("Insert an example", async () => {
+  const text = jsonArea({ placeholder: '{"rpId": "example.com", …}' });
+  async function insertExample() {
     text.value = json((await get("/fido2/presets")).presets[0].evaluate);
-  });
-  const hint = prose("With `rpId`, `origin`, `challenge`, `credential`, `publicKey` (COSE) and `signCount`.");
+  }
+  const hint = prose("Try this example, or paste your own `rpId`, `origin`, `challenge`, `credential`, `publicKey` (COSE) and `signCount`.");
   const readRequest = () => readJson(text, [...MEMBERS, "publicKey", "signCount"]);
-  return form(field("Request as JSON", text, hint), actions("inline", result, readRequest), example);
+  return loaded(async () => {
+    await insertExample();
+    const example = button("Insert an example", insertExample);
+    return form(field("Request as JSON", text, hint), actions("inline", result, readRequest), example);
+  });
 }
 
 function render() {
   const waiting = empty("signature", "No result yet", "The verdict appears here, with each step of the verification.");
   const result = outcome(h("div.card.vacant", waiting));
-  const sources = tabs("Source of the key", { Stored: () => storedPanel(result), Inline: () => inlinePanel(result) });
+  const sources = tabs("Source of the key", { Inline: () => inlinePanel(result), Stored: () => storedPanel(result) });
   return h("div.split", card({ title: "Verify an assertion" }, sources), result);
 }
 

@@ -5,11 +5,15 @@ import { showDetails } from "../parts/dialogs.js";
 import { h } from "../parts/dom.js";
 import { filterBar } from "../parts/filters.js";
 import { code, moment, words } from "../parts/format.js";
-import { button, field, input, optional, select } from "../parts/forms.js";
-import { loaded, pagedTable } from "../parts/loading.js";
+import { button, checkbox, field, input, optional, select } from "../parts/forms.js";
+import { loaded, PAGE, pagedTable } from "../parts/loading.js";
 import { badge, empty, facts, muted, row } from "../parts/widgets.js";
 
 const TONES = { pass: "good", ok: "good", fail: "bad", error: "bad", unchecked: "warn" };
+
+// What the console's views record merely by being opened.
+const LISTINGS = ["credentials.list", "attestations.list", "enroll.list", "enroll.status"];
+const MOST_REQUESTS = 20;
 
 const resultBadge = ({ result }) => badge(TONES[result] ?? "plain", words(result));
 
@@ -38,15 +42,30 @@ const COLUMNS = {
     button("Details", () => showDetails("Audit event", describe(event)), { style: ".small", about: `of ${event.event}` }),
 };
 
+/** Reads on past the events that are not wanted, until it has a page. */
+async function readEvents(query, cursor, isWanted) {
+  const events = [];
+  for (let requests = 0; requests < MOST_REQUESTS && events.length < PAGE; requests++) {
+    const page = await get("/audit", { ...query, limit: PAGE, cursor });
+    events.push(...page.events.filter(isWanted));
+    cursor = page.nextCursor;
+    if (!cursor) break;
+  }
+  return { events, nextCursor: cursor };
+}
+
 function render() {
+  const listings = checkbox();
   const [event, rpId] = [input({ placeholder: "credentials.get" }), input({ placeholder: "example.com" })];
   const result = select([["", "Any"], ...Object.keys(TONES).map((name) => [name, words(name)])]);
   const list = loaded(() => {
     const query = { event: optional(event), rpId: optional(rpId), result: optional(result) };
+    const showsAll = listings.checked || query.event;
+    const isWanted = (each) => showsAll || each.result !== "ok" || !LISTINGS.includes(each.event);
     return pagedTable({
       label: "Audit events",
       member: "events",
-      fetchPage: (cursor) => get("/audit", { ...query, limit: 50, cursor }),
+      fetchPage: (cursor) => readEvents(query, cursor, isWanted),
       columns: COLUMNS,
       whenEmpty: Object.values(query).some(Boolean)
         ? empty("search", "No event matches", "An event's name and an RP ID must match in full.")
@@ -54,7 +73,8 @@ function render() {
     });
   });
   const fields = [field("Event", event), field("RP ID", rpId), field("Result", result)];
-  return h("div.card", filterBar("Audit events", fields, list.reload), list);
+  listings.addEventListener("change", list.reload);
+  return h("div.card", filterBar("Audit events", fields, list.reload), field("Show reads of lists", listings), list);
 }
 
 export default { title: "Audit log", summary: "Who asked for what, and how it ended. Newest first.", icon: "log", render };

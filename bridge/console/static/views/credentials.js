@@ -7,7 +7,7 @@ import { h } from "../parts/dom.js";
 import { filterBar } from "../parts/filters.js";
 import { code, day, keyName, moment, shortId, words, yesNo } from "../parts/format.js";
 import { button, field, input, optional } from "../parts/forms.js";
-import { loaded, pagedTable } from "../parts/loading.js";
+import { loaded, PAGE, pagedTable } from "../parts/loading.js";
 import { loadPresetsButton } from "../parts/presets.js";
 import { badge, empty, facts, muted, row, titled } from "../parts/widgets.js";
 
@@ -65,7 +65,7 @@ function render() {
     return pagedTable({
       label: "Credentials",
       member: "credentials",
-      fetchPage: (cursor) => get("/fido2/credentials", { search: text, cursor }),
+      fetchPage: (cursor) => get("/fido2/credentials", { search: text, limit: PAGE, cursor }),
       columns,
       whenEmpty: text
         ? empty("search", "No credential matches", "Try part of a name or site, or the start of an ID.")

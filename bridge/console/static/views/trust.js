@@ -7,9 +7,9 @@ import { h } from "../parts/dom.js";
 import { count, day, number, shortId, words } from "../parts/format.js";
 import { button, field, fileInput, form, input, optional, select } from "../parts/forms.js";
 import { readPem } from "../parts/inputs.js";
-import { loaded } from "../parts/loading.js";
+import { loaded, pagedList } from "../parts/loading.js";
 import { loadPresetsButton } from "../parts/presets.js";
-import { card, empty, figures, notice, prose, table, titled } from "../parts/widgets.js";
+import { card, empty, figures, notice, prose, titled } from "../parts/widgets.js";
 
 const ROLES = [
   ["anchor", "Anchor: trust the keys below it"],
@@ -33,7 +33,7 @@ function anchorsCard() {
   };
   const list = loaded(async () => {
     const { anchors } = await get("/trust/anchors");
-    if (anchors.length) return table("Your anchors", columns, anchors);
+    if (anchors.length) return pagedList({ label: "Your anchors", columns, items: anchors });
     return empty("shield", "No anchors of your own", "Keys in the FIDO metadata need none. Add one for any other maker.");
   });
   const add = button("Add a certificate", () => showUpload(list.reload), { style: ".primary" });

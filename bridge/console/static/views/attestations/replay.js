@@ -2,7 +2,7 @@
 
 import { get, post } from "../../parts/api.js";
 import { json } from "../../parts/format.js";
-import { button, field, fieldRow, fileInput, form, input, optional, required, select, shownWhen, textarea } from "../../parts/forms.js";
+import { button, field, fieldRow, fileInput, form, input, jsonArea, optional, required, select, shownWhen, textarea } from "../../parts/forms.js";
 import { readBase64url, readJson, readPem } from "../../parts/inputs.js";
 import { loaded } from "../../parts/loading.js";
 import { picker } from "../../parts/picker.js";
@@ -81,7 +81,7 @@ export function manualPanel(result) {
 }
 
 export function inlinePanel(result) {
-  const text = textarea({ rows: 14, placeholder: '{"rpId": "example.com", …}' });
+  const text = jsonArea({ placeholder: '{"rpId": "example.com", …}' });
   const example = button("Insert an example", async () => {
     text.value = json((await get("/fido2/presets")).presets[0].attestReplay);
   });

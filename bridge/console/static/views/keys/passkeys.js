@@ -6,7 +6,8 @@ import { confirmed, toast } from "../../parts/dialogs.js";
 import { fill, focusOn, h } from "../../parts/dom.js";
 import { count, shortId } from "../../parts/format.js";
 import { button } from "../../parts/forms.js";
-import { empty, muted, table, titled } from "../../parts/widgets.js";
+import { pagedList } from "../../parts/loading.js";
+import { empty, muted, titled } from "../../parts/widgets.js";
 
 const accountOf = (passkey) => passkey.userName ?? passkey.displayName ?? "An account with no name";
 
@@ -15,14 +16,14 @@ export function passkeysPanel(device) {
 
   async function list() {
     try {
-      show(await converse(path`/devices/${device.id}/passkeys/list`));
+      await show(await converse(path`/devices/${device.id}/passkeys/list`));
     } catch (error) {
       if (error.reasonCode !== "unsupported_by_key") throw error;
       focusOn(fill(panel, empty("person", "This key does not list its passkeys", error.message)));
     }
   }
 
-  function show({ passkeys, remaining }) {
+  async function show({ passkeys, remaining }) {
     async function remove(passkey) {
       const consequence = [h("bdi", accountOf(passkey)), " can then no longer sign in to ", h("bdi", passkey.rpId), " with this key. This cannot be undone."];
       if (!(await confirmed("Delete this passkey?", consequence, "Delete"))) return;
@@ -30,7 +31,7 @@ export function passkeysPanel(device) {
       await converse(path`/devices/${device.id}/passkeys/delete`, request);
       toast("The passkey was deleted.");
       // Listing them again would ask for the PIN again.
-      show({ passkeys: passkeys.filter((other) => other !== passkey), remaining: remaining + 1 });
+      await show({ passkeys: passkeys.filter((other) => other !== passkey), remaining: remaining + 1 });
     }
     const columns = {
       Account: (each) => titled(accountOf(each), each.displayName !== accountOf(each) && each.displayName),
@@ -43,7 +44,7 @@ export function passkeysPanel(device) {
     fill(
       panel,
       passkeys.length
-        ? [table("Passkeys", columns, passkeys), h("div.row.apart", total, again)]
+        ? [await pagedList({ label: "Passkeys", columns, items: passkeys }), h("div.row.apart", total, again)]
         : empty("person", "No passkeys on this key", `It has room for about ${remaining}.`, again),
     );
     focusOn(panel);
