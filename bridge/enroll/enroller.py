@@ -28,9 +28,16 @@ from bridge.client.webauthn.request import RegistrationRequest
 from bridge.ctap.replies import speaks_ctap2
 from bridge.ctap.status import ERR
 from bridge.enroll.fleet import LOCK, Entry, Fleet
+from bridge.enroll.owners import next_owner, owners
 from bridge.enroll.pins import NewPin, Pins
 from bridge.enroll.profile import Profile
-from bridge.enroll.reasons import ENROLLED_TO_ANOTHER, ENROLLMENT_REVOKED, INVALID_USER_NAME, USER_REQUIRED
+from bridge.enroll.reasons import (
+    ENROLLED_TO_ANOTHER,
+    ENROLLMENT_REVOKED,
+    INVALID_USER_NAME,
+    ROSTER_EXHAUSTED,
+    USER_REQUIRED,
+)
 from bridge.enroll.recognition import Recognition, is_protected
 from bridge.enroll.roster import Person, Roster
 from bridge.store import Credential, Source
@@ -152,7 +159,12 @@ class _Enroller:
                 raise INVALID_USER_NAME(f"The roster spells {plan.user!r} as {listed.user!r}. Give that.")
             return listed or Person(plan.user)
         if plan.roster is not None:
-            return self.fleet.next_person(plan.roster.people, entries)
+            if person := next_owner(owners(plan.roster.people, entries, 1)):
+                return person
+            raise ROSTER_EXHAUSTED(
+                f"All {len(plan.roster.people)} people on the roster of {self.fleet.profile} have a key. "
+                "Add a row, or name the owner of this one with --user."
+            )
         if plan.default_user:
             return Person(plan.default_user)
         raise USER_REQUIRED("The key is new. Name its owner with --user, or give the profile a `roster`.")

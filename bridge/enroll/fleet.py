@@ -1,34 +1,38 @@
-"""One profile's enrollments as they stand, given what has been revoked and deleted since."""
+"""One profile's keys as they stand, given what has been revoked and deleted since."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
-from bridge.enroll.reasons import ENROLLMENT_REVOKED, ROSTER_EXHAUSTED
+from bridge.enroll.reasons import ENROLLMENT_REVOKED
 from bridge.enroll.record import Record, Snapshot
-from bridge.enroll.roster import Person
 from bridge.store import Credential, Store
 from bridge.store.enrollments import Enrollment, Issued, Stage
 from bridge.verify.cose import CoseKey
+from bridge.verify.rejection import Rejected
 
 CredentialState = Literal["active", "revoked", "deleted"]
 
 LOCK = "enrollments"
+IN_USE = (Stage.PENDING, Stage.UNAPPROVED, Stage.ENROLLED)
 _OVER = (Stage.REVOKED, Stage.FORGOTTEN)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Entry:
     enrollment: Enrollment
     credentials: list[tuple[Issued, CredentialState]]
 
-    @property
+    @cached_property
     def state(self) -> Stage:
         """The stored stage, unless its credentials have been revoked or deleted one by one."""
         stage, states = self.enrollment.stage, {state for _, state in self.credentials}
-        if stage in (Stage.PENDING, Stage.ENROLLED):
+        if stage in IN_USE:
             if states == {"deleted"}:
                 return Stage.FORGOTTEN
             if "revoked" in states and (stage is Stage.PENDING or "active" not in states):
@@ -38,20 +42,37 @@ class Entry:
     @property
     def holds_key(self) -> bool:
         """A revoked one does too: neither the key nor the person's row is given out again unasked."""
-        return self.state in (Stage.PENDING, Stage.ENROLLED, Stage.REVOKED)
+        return self.state in (*IN_USE, Stage.REVOKED)
+
+    def issued(self, state: CredentialState) -> list[Issued]:
+        return [issued for issued, found in self.credentials if found == state]
 
     def rp_ids(self, state: CredentialState) -> set[str]:
-        return {issued.rp_id for issued, found in self.credentials if found == state}
+        return {issued.rp_id for issued in self.issued(state)}
 
-    @property
+    @cached_property
     def live(self) -> list[Record]:
-        active = [issued for issued, state in self.credentials if state == "active"]
-        return [*map(self._record, active)] if self.state is Stage.ENROLLED else []
+        return self._records(self.issued("active")) if self.state is Stage.ENROLLED else []
+
+    @cached_property
+    def withdrawn(self) -> list[Record]:
+        if self.state is Stage.REFUSED:
+            return []
+        over = self.state in _OVER
+        return self._records(issued for issued, state in self.credentials if state != "active" or over)
 
     @property
-    def withdrawn(self) -> list[Record]:
-        over = self.state in _OVER
-        return [self._record(issued) for issued, state in self.credentials if state != "active" or over]
+    def damaged(self) -> bool:
+        """Whether it should give a login that no output can hold, as after a faulty import."""
+        return self.state is Stage.ENROLLED and len(self.live) < len(self.issued("active"))
+
+    def _records(self, credentials: Iterable[Issued]) -> list[Record]:
+        """Without those that no output can hold, and so none has: they must not stop the others."""
+        records = []
+        for issued in credentials:
+            with suppress(ValueError, Rejected):
+                records.append(self._record(issued))
+        return records
 
     def _record(self, issued: Issued) -> Record:
         enrollment, key = self.enrollment, self.enrollment.key
@@ -74,6 +95,7 @@ class Entry:
             profile=enrollment.profile,
             enrollment=enrollment.id,
             enrolled_at=f"{enrollment.created_at:%Y-%m-%dT%H:%M:%SZ}",
+            hidden=enrollment.hides_credentials,
         )
 
 
@@ -87,37 +109,40 @@ def assess(enrollment: Enrollment, find: Callable[[str, bytes], Credential | Non
     return Entry(enrollment, [(issued, state(issued)) for issued in enrollment.issued])
 
 
+def read_entries(store: Store, profile: str | None = None) -> list[Entry]:
+    """Of one profile, or of all. Oldest first."""
+    # In this order, a credential that another station adds meanwhile cannot look deleted.
+    enrollments = store.enrollments.all(profile)
+    stored = {(each.rp_id, each.credential_id): each for each in store.credentials.enrolled()}
+    return [assess(each, lambda *identity: stored.get(identity)) for each in enrollments]
+
+
+def by_profile(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    grouped = defaultdict(list)
+    for entry in entries:
+        grouped[entry.enrollment.profile].append(entry)
+    return grouped
+
+
+def snapshot(entries: Iterable[Entry]) -> Snapshot:
+    taken = Snapshot(live=[], withdrawn=[])
+    for entry in entries:
+        taken.live += entry.live
+        taken.withdrawn += entry.withdrawn
+    return taken
+
+
 class Fleet:
     def __init__(self, store: Store, profile: str) -> None:
         self.store, self.profile = store, profile
 
     def entries(self) -> list[Entry]:
-        """Oldest first."""
-        # In this order, a credential that another station adds meanwhile cannot look deleted.
-        enrollments = self.store.enrollments.of_profile(self.profile)
-        stored = {(each.rp_id, each.credential_id): each for each in self.store.credentials.enrolled()}
-        return [assess(each, lambda *identity: stored.get(identity)) for each in enrollments]
+        return read_entries(self.store, self.profile)
 
     def entry(self, enrollment_id: str) -> Entry:
         enrollment = self.store.enrollments.get(enrollment_id)
         assert enrollment, "Enrollments are never removed."
         return assess(enrollment, self.store.credentials.get)
-
-    def snapshot(self) -> Snapshot:
-        entries = self.entries()
-        return Snapshot(
-            live=[record for entry in entries for record in entry.live],
-            withdrawn=[record for entry in entries for record in entry.withdrawn],
-        )
-
-    def next_person(self, people: Sequence[Person], entries: Iterable[Entry]) -> Person:
-        taken = {(entry.enrollment.user or "").casefold() for entry in entries if entry.holds_key}
-        if person := next((each for each in people if each.user.casefold() not in taken), None):
-            return person
-        raise ROSTER_EXHAUSTED(
-            f"All {len(people)} people on the roster of {self.profile} have a key. Add a row, or name the "
-            "owner of this one with --user."
-        )
 
     def change(self, enrollment_id: str, edit: Callable[[Enrollment], None]) -> None:
         """Apply `edit` to the enrollment as it is now. What `edit` itself stores shares the commit."""

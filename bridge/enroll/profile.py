@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from msgspec import Meta, Struct, field
 
@@ -31,11 +31,23 @@ class PinRules(_Section, frozen=True, kw_only=True):
     min_length: Annotated[int, Meta(ge=4, le=63)] | None = None
 
 
+OutputKind = Literal["pam-u2f", "ssh", "json", "csv"]
+
+
+class Output(NamedTuple):
+    kind: OutputKind
+    path: Path
+
+
 class Outputs(_Section, frozen=True, kw_only=True):
     pam_u2f: Path | None = None
     ssh: Path | None = None
     json: Path | None = None
     csv: Path | None = None
+
+    def listed(self) -> list[Output]:
+        named = zip(get_args(OutputKind), (self.pam_u2f, self.ssh, self.json, self.csv), strict=True)
+        return [Output(kind, path) for kind, path in named if path]
 
 
 class Profile(_Section, frozen=True, kw_only=True):

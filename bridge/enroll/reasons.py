@@ -14,6 +14,9 @@ ENROLLED_TO_ANOTHER = Reason(
 ENROLLMENT_REVOKED = Reason(
     "enrollment_revoked", "NotAllowedError", 403, "The key's enrollment was revoked, and is not renewed."
 )
+VIRTUAL_KEY_NOT_NAMED = Reason(
+    "virtual_key_not_named", "NotAllowedError", 403, "A virtual key is enrolled only when it is named."
+)
 KEY_RESERVED = Reason(
     "key_reserved", "InvalidStateError", 409, "Nothing is enrolled while a reset or the lab is running."
 )

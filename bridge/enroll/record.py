@@ -30,6 +30,7 @@ class Record(Message, kw_only=True):
     profile: str
     enrollment: str
     enrolled_at: str
+    hidden: bool = False  # The key shows it only to a verified user.
 
     def __post_init__(self) -> None:
         # Root writes these into its files, and takes nobody's word for them.

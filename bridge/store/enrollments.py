@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import Any, ClassVar, Literal
@@ -15,6 +16,9 @@ from bridge.store.records import Moment, Page, now
 from bridge.store.schema import enrollments as table
 from bridge.wire import codec
 from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import BridgeError
+
+log = logging.getLogger(__name__)
 
 # Enrollments span RP IDs, and decide who can log in. So they are granted as an RP ID of their own.
 RP_ID = "fido-bridge:enrollment"
@@ -115,10 +119,16 @@ class Enrollments:
         rows = self._database.read(_ALL.where(table.c.id == enrollment_id))
         return _to_record(rows[0]) if rows else None
 
-    def of_profile(self, profile: str) -> list[Enrollment]:
-        """Oldest first."""
-        rows = self._database.read(_ALL.where(table.c.profile == profile).order_by(table.c.number))
-        return [*map(_to_record, rows)]
+    def all(self, profile: str | None = None) -> list[Enrollment]:
+        """Oldest first. A row that cannot be read is logged and left out, so that it stops no other."""
+        query = _ALL if profile is None else _ALL.where(table.c.profile == profile)
+        found = []
+        for row in self._database.read(query.order_by(table.c.number)):
+            try:
+                found.append(_to_record(row))
+            except (ValueError, BridgeError) as error:
+                log.warning("The enrollment %s is damaged, and is left out: %s", row.id, error)
+        return found
 
     def profiles(self) -> list[str]:
         return [name for (name,) in self._database.read(queries.distinct(table.c.profile))]

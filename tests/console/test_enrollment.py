@@ -19,7 +19,7 @@ def write(name, text):
 def enroll_a_new_key(daemon):
     key = daemon.plug()
     try:
-        daemon.client.request("POST", "/enrollments", {"profile": "staff"})
+        daemon.client.request("POST", "/enrollments", {"profile": "staff", "device": key.info.id})
     finally:
         key.unplug()
 

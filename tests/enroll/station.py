@@ -25,6 +25,7 @@ class Station:
         self.client, self.name, self.folder = client, name, folder / name
         self.folder.mkdir(parents=True, exist_ok=True)
         self.pam, self.ssh, self.json, self.csv = (self.folder / x for x in ("pam", "ssh", "json", "csv"))
+        self.profile = paths.config_file().with_name("profiles") / f"{name}.yaml"
         self.roster = self.folder / "people.csv"
         self.roster.write_text("user,name\n" + "".join(f"{user},{user.title()}\n" for user in people))
         outputs = {"pam_u2f": self.pam, "ssh": self.ssh, "json": self.json, "csv": self.csv}
@@ -38,9 +39,8 @@ class Station:
 
     def configure(self, **settings):
         self._settings |= settings
-        folder = paths.config_file().with_name("profiles")
-        folder.mkdir(exist_ok=True)
-        (folder / f"{self.name}.yaml").write_text(yaml.safe_dump(self._settings))
+        self.profile.parent.mkdir(exist_ok=True)
+        self.profile.write_text(yaml.safe_dump(self._settings))
 
     def enroll(self, key, pin=None, **members):
         def on_pin(_):

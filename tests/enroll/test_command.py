@@ -10,7 +10,7 @@ import pytest
 from bridge.virtual.authenticator import Authenticator, Gesture, User
 from bridge.virtual.authenticator.state import short_hash
 from bridge.virtual.wire import HidKey, SocketPort
-from tests.enroll.station import Station, held
+from tests.enroll.station import Station, held, refused
 from tests.rigs.daemon import COMMAND
 from tests.rigs.terminal import Screen
 
@@ -106,8 +106,8 @@ def test_status_list_revoke_forget_and_sync(cli, daemon, station):
 
 def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, station):
     station.configure(roster=None, pin={"initial": "ask", "min_length": 6})
-    daemon.plug()
-    with Screen() as screen, screen.run("enroll", "--profile", station.name) as process:
+    command = ("enroll", "--profile", station.name, "--device", daemon.plug().info.id)
+    with Screen() as screen, screen.run(*command) as process:
         screen.answer("User name for the key", "dora")
         screen.answer("at least 6 characters:", "12345", secret=True)
         screen.answer("at least 6 characters:", "583920", secret=True)
@@ -118,7 +118,7 @@ def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, station):
 
 def test_watch_enrolls_the_keys_present_and_those_that_arrive(daemon, station):
     daemon.plug()
-    command = [COMMAND, "enroll", "watch", "--profile", station.name]
+    command = [COMMAND, "enroll", "watch", "--device", "virtual", "--profile", station.name]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             assert process.stdout.readline().endswith("at virtual: enrolled to alice (Alice)\n")
@@ -130,7 +130,7 @@ def test_watch_enrolls_the_keys_present_and_those_that_arrive(daemon, station):
 
 def test_watch_prints_a_line_of_json_for_each_key_enrolled_or_refused(daemon, station):
     daemon.plug()
-    command = [COMMAND, "enroll", "watch", "--profile", station.name, "--json"]
+    command = [COMMAND, "enroll", "watch", "--device", "virtual", "--profile", station.name, "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             assert json.loads(process.stdout.readline())["enrollment"]["user"] == "alice"
@@ -139,3 +139,17 @@ def test_watch_prints_a_line_of_json_for_each_key_enrolled_or_refused(daemon, st
         finally:
             process.terminate()
     assert (refusal["device"], refusal["error"]["name"]) == (declining.info.id, "NotAllowedError")
+
+
+def test_a_virtual_key_never_wins_an_enrollment_that_did_not_name_it(daemon, station):
+    virtual = daemon.plug()
+    station.configure(timeout=3)
+    with refused("virtual_key_not_named"):
+        station.client.request("POST", "/enrollments", {"profile": station.name})
+    command = [COMMAND, "enroll", "watch", "--profile", station.name]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            assert "add --device virtual" in process.stderr.readline() + process.stderr.readline()
+        finally:
+            process.terminate()
+    assert (station.enrollments(), held(virtual.authenticator)) == ([], [])

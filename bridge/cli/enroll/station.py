@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 import threading
 from pathlib import Path
@@ -37,13 +38,15 @@ def watch(backend: Client, profile: str | None, devices: tuple[str, ...], as_jso
     try:
         for event in backend.events():
             if event["event"] == "added":
-                arguments = (backend, profile, event["device"], as_json)
+                arguments = (backend, profile, event["device"], devices, as_json)
                 threading.Thread(target=_enroll_arrival, args=arguments, daemon=True).start()
     except KeyboardInterrupt:
         tell("A key that is not done yet is finished when it is next enrolled.")
 
 
-def _enroll_arrival(backend: Client, profile: str | None, device: Json, as_json: bool) -> None:
+def _enroll_arrival(
+    backend: Client, profile: str | None, device: Json, named: tuple[str, ...], as_json: bool
+) -> None:
     key = describe_key(device)
 
     def show(event: Json) -> None:
@@ -51,7 +54,8 @@ def _enroll_arrival(backend: Client, profile: str | None, device: Json, as_json:
             tell(f"{device['port'] or device['path']}: {message}")
 
     try:
-        request = {"profile": profile, "device": device["id"], "awaitTaps": False}
+        unnamed = {device["id"], device["path"]}.isdisjoint(named)
+        request = {"profile": profile, "device": device["id"], "awaitTaps": False, "skipVirtual": unnamed}
         reply = Conversation(backend, Terminal(), show=show).enroll(request, key, None)
     except BridgeError as error:
         tell(f"{key}: {error.message} [{error.reason_code}]", colour="red")
@@ -82,13 +86,17 @@ def automatic(backend: Client, device: str | None, as_json: bool) -> None:
 @config_option
 def write_outputs(config: Path | None) -> None:
     """Serve one connection to fido-bridge-outputs.socket."""
-    from bridge.enroll.outputs.publication import answer
+    from bridge.enroll.outputs.history import History
+    from bridge.enroll.outputs.publication import Writer
+    from bridge.files import paths
     from bridge.files.textfile import read_bytes
     from bridge.service.config.config_file import load_config
     from bridge.service.enrollment.profiles import Profiles
 
-    reply = answer(read_bytes("-"), lambda name: Profiles(load_config(config)).load(name))
-    sys.stdout.buffer.write(reply)
+    # Not the configured state directory, which is the daemon's to write.
+    history = History(Path(os.environ.get("STATE_DIRECTORY") or paths.state_dir()))
+    writer = Writer(lambda name: Profiles(load_config(config)).load(name), history)
+    sys.stdout.buffer.write(writer.answer(read_bytes("-")))
 
 
 COMMANDS = (watch, automatic, write_outputs)

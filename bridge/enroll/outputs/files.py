@@ -1,4 +1,4 @@
-"""Brings a profile's files up to date: one writer at a time, atomically, and only where they differ."""
+"""Brings output files up to date: one writer at a time, atomically, and only where they differ."""
 
 from __future__ import annotations
 
@@ -6,71 +6,80 @@ import os
 import pwd
 import stat
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from bridge.enroll.outputs import ssh
 from bridge.enroll.outputs.formats import FORMATS
 from bridge.enroll.outputs.safe_paths import pinned, pinned_folder, read_plain_file
-from bridge.enroll.profile import Profile
-from bridge.enroll.reasons import OUTPUT_FAILED
+from bridge.enroll.outputs.writing import Failures, explained, locked
+from bridge.enroll.profile import Output, Profile
 from bridge.enroll.record import Record, Snapshot
 from bridge.files.atomicfile import write_atomically
-from bridge.wire.errors import BridgeError
-from transports.deadline import Deadline
-from transports.errors import DeviceBusy
-from transports.waiting import retry_while_busy, try_lock
 
-_LOCK_SECONDS = 30
 _PUBLIC, _PRIVATE = 0o644, 0o600
 
 
-def write_outputs(profile: Profile, snapshot: Snapshot) -> None:
-    """A file that fails does not keep the others from losing a revoked credential."""
-    outputs, problems = profile.outputs, []
-    places = {"pam-u2f": outputs.pam_u2f, "ssh": outputs.ssh, "json": outputs.json, "csv": outputs.csv}
-    every_rp_id = [*{record.rp_id for record in snapshot.live}]
-    for name, path in places.items():
-        if path is None:
-            continue
-        try:
-            live = FORMATS[name].select(
-                snapshot.live, profile.wanted() if FORMATS[name].prefix else every_rp_id
-            )
-            part = Snapshot(live=live, withdrawn=snapshot.withdrawn)
-            if name == "ssh":
-                write_ssh_folder(path, part)
-            else:
-                _write_file(path, part, FORMATS[name].merge)
-        except BridgeError as error:
-            problems.append(error.message)
-    if problems:
-        raise OUTPUT_FAILED(" ".join(problems))
+def write_outputs(profile: Profile, snapshot: Snapshot, user: str | None = None) -> None:
+    """With `user`, the SSH folders of the others are left as they are."""
+    failures = Failures()
+    for output in profile.outputs.listed():
+        form = FORMATS[output.kind]
+        live = form.meant_for(snapshot.live, profile.wanted()) if form.prefix else snapshot.live
+        with failures.collected():
+            _write(output, Snapshot(live=form.fitting(live), withdrawn=snapshot.withdrawn), user)
+            form.require_fitting(live)
+    failures.raise_any()
 
 
-def write_ssh_folder(folder: Path, snapshot: Snapshot) -> None:
+def remove_from(outputs: Iterable[Output], withdrawn: list[Record]) -> None:
+    failures = Failures()
+    for output in outputs:
+        with failures.collected():
+            _write(output, Snapshot(live=[], withdrawn=withdrawn))
+    failures.raise_any()
+
+
+def _write(output: Output, snapshot: Snapshot, user: str | None = None) -> None:
+    path = output.path
+    with explained(path):
+        if not (snapshot.live or _exists(path)):
+            return
+    if output.kind == "ssh":
+        write_ssh_folder(path, snapshot, user)
+        return
+    with explained(path), pinned(path) as place, locked(place.with_name(f".{place.name}.lock")):
+        _merge(place, snapshot, FORMATS[output.kind].merge)
+
+
+def _exists(path: Path) -> bool:
+    """Unlike Path.exists, it raises for a file that is merely out of reach, and so may hold a key."""
+    try:
+        os.lstat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def write_ssh_folder(folder: Path, snapshot: Snapshot, only_user: str | None = None) -> None:
     """For each user, USER/authorized_keys and every key's handle file and public key."""
     by_user: dict[str, Snapshot] = defaultdict(lambda: Snapshot(live=[], withdrawn=[]))
     for record in snapshot.live:
         by_user[record.user].live.append(record)
-    for record in snapshot.withdrawn:
-        if record.algorithm in ssh.ALGORITHMS:
-            by_user[record.user].withdrawn.append(record)
-    with _explained(folder), pinned_folder(folder) as place, _locked(place / ".lock"):
-        problems = []
+    for record in FORMATS["ssh"].fitting(snapshot.withdrawn):
+        by_user[record.user].withdrawn.append(record)
+    failures = Failures()
+    with explained(folder), pinned_folder(folder) as place, locked(place / ".lock"):
         for user, own in by_user.items():
-            try:
-                _write_home(folder / user, own)
-            except BridgeError as error:
-                problems.append(error.message)
-    if problems:
-        raise OUTPUT_FAILED(" ".join(problems))
+            if only_user in (None, user):
+                with failures.collected():
+                    _write_home(folder / user, own)
+    failures.raise_any()
 
 
 def _write_home(home: Path, own: Snapshot) -> None:
-    with _explained(authorized_keys := home / "authorized_keys"):
-        if not (own.live or home.exists()):
+    with explained(authorized_keys := home / ssh.AUTHORIZED_KEYS):
+        if not (own.live or _exists(home)):
             return
         with pinned_folder(home) as folder, pinned(authorized_keys) as place:
             for record in own.live:
@@ -97,11 +106,6 @@ def _account(user: str) -> tuple[int, int] | None:
     return account.pw_uid, account.pw_gid
 
 
-def _write_file(path: Path, snapshot: Snapshot, merge: Callable[[bytes, Snapshot], bytes]) -> None:
-    with _explained(path), pinned(path) as place, _locked(place.with_name(f".{place.name}.lock")):
-        _merge(place, snapshot, merge)
-
-
 def _merge(place: Path, snapshot: Snapshot, merge: Callable[[bytes, Snapshot], bytes]) -> None:
     old, before = read_plain_file(place)
     new = merge(old, snapshot)
@@ -112,28 +116,3 @@ def _merge(place: Path, snapshot: Snapshot, merge: Callable[[bytes, Snapshot], b
         write_atomically(place, new, stat.S_IMODE(before.st_mode), (before.st_uid, before.st_gid))
     else:
         write_atomically(place, new, _PUBLIC)
-
-
-@contextmanager
-def _locked(lock: Path) -> Iterator[None]:
-    """A file of our own, since anyone who can read an output could hold a lock on that."""
-    descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, _PRIVATE)
-    try:
-        retry_while_busy(lambda: try_lock(descriptor), Deadline(_LOCK_SECONDS), None)
-        yield
-    finally:
-        os.close(descriptor)
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise OUTPUT_FAILED(f"{path} was not written: {error.strerror}. Fix that.") from None
-    except DeviceBusy:
-        raise OUTPUT_FAILED(
-            f"{path} was not written: another program held its lock. End that program."
-        ) from None
-    except BridgeError as error:
-        raise OUTPUT_FAILED(f"{path} was not written: {error.message}") from None

@@ -19,15 +19,26 @@ class Format:
     algorithms: tuple[str, ...] = tuple(COSE_ALGORITHMS)
 
     def select(self, records: Sequence[Record], rp_ids: Sequence[str]) -> list[Record]:
+        self.require_fitting(chosen := self.meant_for(records, rp_ids))
+        return chosen
+
+    def meant_for(self, records: Sequence[Record], rp_ids: Sequence[str]) -> list[Record]:
         """The records for those of `rp_ids` that suit this format or, if none does, for all of them."""
-        suitable = [rp_id for rp_id in rp_ids if rp_id.startswith(self.prefix)] or rp_ids
-        chosen = [record for record in records if record.rp_id in suitable]
-        if unfit := next((record for record in chosen if record.algorithm not in self.algorithms), None):
+        suitable = self.rp_ids_among(rp_ids)
+        return [record for record in records if record.rp_id in suitable]
+
+    def rp_ids_among(self, rp_ids: Sequence[str]) -> Sequence[str]:
+        return [rp_id for rp_id in rp_ids if rp_id.startswith(self.prefix)] or rp_ids
+
+    def fitting(self, records: Sequence[Record]) -> list[Record]:
+        return [record for record in records if record.algorithm in self.algorithms]
+
+    def require_fitting(self, records: Sequence[Record]) -> None:
+        if unfit := next((record for record in records if record.algorithm not in self.algorithms), None):
             raise UNFIT_FOR_EXPORT(
                 f"The format cannot hold the credential of {unfit.user} for {unfit.rp_id}, which is "
                 f"{unfit.algorithm}. Export it as JSON, or delete it and enroll the key with ES256."
             )
-        return chosen
 
 
 FORMATS = {

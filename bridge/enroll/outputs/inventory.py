@@ -18,7 +18,7 @@ from bridge.wire.plaintext import printable
 
 _HEAD = {"format": "fido-bridge-enrollments", "version": 1}
 _ID = "credentialId"
-_COLUMNS = [name for name in Record.__struct_encode_fields__ if name != "publicKey"]
+_COLUMNS = [name for name in Record.__struct_encode_fields__ if name not in ("publicKey", "hidden")]
 # Also after a separator: a spreadsheet that expects another one than the file's starts a cell there.
 _FORMULA = re.compile(r"""(^|[,;|])(?=[\s"]*[-=+@－＝＋＠])""")
 

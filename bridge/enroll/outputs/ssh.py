@@ -10,6 +10,7 @@ from hashlib import sha256
 from bridge.enroll.outputs import lines
 from bridge.enroll.record import Record, Snapshot
 
+AUTHORIZED_KEYS = "authorized_keys"
 _ES256, _EDDSA = ALGORITHMS = ("ES256", "EdDSA")
 _TYPES = {_ES256: "sk-ecdsa-sha2-nistp256@openssh.com", _EDDSA: "sk-ssh-ed25519@openssh.com"}
 _FILE_NAMES = {_ES256: "id_ecdsa_sk", _EDDSA: "id_ed25519_sk"}

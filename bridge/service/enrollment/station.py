@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 from bridge.service.catalog import PREFIX
 from bridge.service.context import Bridge
-from bridge.service.dispatch import Dispatch
+from bridge.service.dispatch import Dispatch, as_bridge_error
 from bridge.service.enrollment.profiles import Profiles
 from bridge.service.enrollment.sync import Written, sync_all
 from bridge.wire.errors import BridgeError
@@ -33,7 +33,7 @@ def station(bridge: Bridge) -> Iterator[None]:
             threading.Thread(target=_on_tap, args=(bridge, device.info), name="enroll", daemon=True).start()
 
     unsubscribe = bridge.ring.monitor.subscribe(on_change, replay=True)
-    threading.Thread(target=_keep_in_step, args=(bridge, running), name="outputs", daemon=True).start()
+    threading.Thread(target=_sync_every_minute, args=(bridge, running), name="outputs", daemon=True).start()
     try:
         yield
     finally:
@@ -50,7 +50,7 @@ def _on_tap(bridge: Bridge, card: DeviceInfo) -> None:
         log.warning("A tap enrolled nothing. %s", error.message)
 
 
-def _keep_in_step(bridge: Bridge, running: Deadline) -> None:
+def _sync_every_minute(bridge: Bridge, running: Deadline) -> None:
     """Another station may revoke a credential, and a crash can come between a commit and its outputs."""
     written: Written = {}
     reported = None
@@ -59,7 +59,8 @@ def _keep_in_step(bridge: Bridge, running: Deadline) -> None:
             try:
                 sync_all(bridge, written=written)
                 reported = None
-            except BridgeError as error:
+            except Exception as cause:  # noqa: BLE001 - Nothing may end this thread.
+                error = as_bridge_error(cause)
                 if error.message != reported:
                     log.error("The outputs are out of date. %s", error.message)
                 reported = error.message

@@ -1,32 +1,40 @@
-"""Keeps the profiles' outputs in step with the registry."""
+"""Keeps the outputs in step with the registry."""
 
 from __future__ import annotations
 
-from bridge.enroll.fleet import Fleet
-from bridge.enroll.outputs.publication import Publication, publish
+from collections.abc import Callable, Sequence
+
+from bridge.enroll.fleet import Entry, by_profile, read_entries, snapshot
+from bridge.enroll.outputs.history import History
+from bridge.enroll.outputs.publication import Publication, Writer
+from bridge.enroll.outputs.writing import Failures
 from bridge.enroll.profile import Profile
-from bridge.enroll.reasons import OUTPUT_FAILED
-from bridge.enroll.record import Snapshot
+from bridge.enroll.record import Record
 from bridge.service.context import Bridge
 from bridge.service.enrollment.profiles import Profiles
-from bridge.wire.errors import BridgeError
 
-Written = dict[str, tuple[Profile, Snapshot]]
+# What was last published: for each profile, and under None for the files that no profile names any more.
+Written = dict[str | None, tuple[object, Publication]]
 
 
-def sync_profile(fleet: Fleet, profile: Profile, announce: str | None = None) -> None:
-    """Write the outputs, and then tell the hook of the enrollment `announce`."""
+def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> list[Record]:
+    """Write the outputs after a key has changed, and run its hook if due. Returns the profile's logins."""
+    enrollment = entry.enrollment
+    announce = enrollment.id if enrollment.hook_due and entry.live else None
     if not (profile.has_outputs or announce):
-        return
-    while (snapshot := fleet.snapshot()).live or snapshot.withdrawn:
-        live, withdrawn = snapshot.live, snapshot.withdrawn
-        publish(
-            profile, Publication(profile=fleet.profile, live=live, withdrawn=withdrawn, announce=announce)
+        return entry.live
+    user = enrollment.user
+
+    def publish(entries: Sequence[Entry]) -> None:
+        nonlocal announce, user
+        now = snapshot(entries)
+        publication = Publication(
+            profile=enrollment.profile, live=now.live, withdrawn=now.withdrawn, user=user, announce=announce
         )
-        # If something was revoked while we wrote, we may have put back what its revoker had just taken out.
-        if withdrawn == [record for entry in fleet.entries() for record in entry.withdrawn]:
-            return
-        announce = None
+        announce = user = None
+        _writer(bridge).publish(publication)
+
+    return snapshot(_until_settled(bridge, enrollment.profile, publish)).live
 
 
 def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> list[str]:
@@ -34,20 +42,53 @@ def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> 
 
     With `written`, which it keeps up to date, it passes over the profiles in which nothing has changed.
     """
-    profiles, synced, problems = Profiles(bridge.config), [], []
-    for name in profiles.names():
-        try:
-            if not (profile := profiles.load(name)).has_outputs:
-                continue
-            fleet = Fleet(bridge.store, name)
-            if written is None:
-                sync_profile(fleet, profile)
-            elif written.get(name) != (state := (profile, fleet.snapshot())):
-                sync_profile(fleet, profile)
-                written[name] = state
-            synced.append(name)
-        except BridgeError as error:
-            problems.append(error.message)
-    if problems:
-        raise OUTPUT_FAILED(" ".join([done, *problems, "Then run `fido-bridge enroll sync`."]).strip())
-    return synced
+    profiles, writer, failures = Profiles(bridge.config), _writer(bridge), Failures()
+    memory: Written = {} if written is None else written
+    with_outputs: dict[str, Profile] = {}
+    names: list[str] = []
+    with failures.collected():
+        names = profiles.names()
+    for name in names:
+        with failures.collected():
+            if (profile := profiles.load(name)).has_outputs:
+                with_outputs[name] = profile
+
+    def publish_if_changed(settings: object, publication: Publication) -> None:
+        state = (settings, publication)
+        if (publication.live or publication.withdrawn) and memory.get(publication.profile) != state:
+            with failures.collected():
+                writer.publish(publication)
+                memory[publication.profile] = state
+
+    def publish(entries: Sequence[Entry]) -> None:
+        # Every profile's withdrawn keys: a file may have passed from one profile to another, by a new name.
+        withdrawn, fleets = _withdrawn(entries), by_profile(entries)
+        for name, profile in with_outputs.items():
+            live = snapshot(fleets[name]).live
+            publish_if_changed(profile, Publication(profile=name, live=live, withdrawn=withdrawn))
+        publish_if_changed(with_outputs, Publication(done=tuple(with_outputs), live=[], withdrawn=withdrawn))
+
+    _until_settled(bridge, None, publish)
+    failures.raise_any(done, "Then run `fido-bridge enroll sync`.")
+    return [*with_outputs]
+
+
+def _until_settled(
+    bridge: Bridge, profile: str | None, publish: Callable[[Sequence[Entry]], None]
+) -> list[Entry]:
+    """If a key was revoked while we wrote, we may have put back what its revoker had just taken out."""
+    entries = read_entries(bridge.store, profile)
+    while True:
+        publish(entries)
+        later = read_entries(bridge.store, profile)
+        if _withdrawn(later) == _withdrawn(entries):
+            return entries
+        entries = later
+
+
+def _withdrawn(entries: Sequence[Entry]) -> list[Record]:
+    return [record for entry in entries for record in entry.withdrawn]
+
+
+def _writer(bridge: Bridge) -> Writer:
+    return Writer(Profiles(bridge.config).load, History(bridge.state_dir))

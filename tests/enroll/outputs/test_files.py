@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from bridge.enroll.outputs import publication
-from bridge.enroll.outputs.files import write_outputs
+from bridge.enroll.outputs.history import History
 from bridge.enroll.outputs.safe_paths import pinned, read_plain_file
 from bridge.service.enrollment import sync
 from bridge.service.enrollment.profiles import Profiles
@@ -55,12 +55,14 @@ def test_a_revoked_key_that_turns_up_gets_nothing_until_it_is_forgotten(daemon, 
 def test_a_writer_that_raced_a_revocation_does_not_put_the_key_back(daemon, station, monkeypatch):
     record = station.enroll(daemon.plug())["records"][0]
 
-    def publish_late(profile, stale):
-        monkeypatch.setattr(sync, "publish", publication.publish)
-        daemon.client.request("POST", f"/fido2/credentials/{record['credentialId']}/revoke", {})
-        write_outputs(profile, stale)
+    publish = publication.Writer.publish
 
-    monkeypatch.setattr(sync, "publish", publish_late)
+    def publish_late(writer, stale):
+        monkeypatch.setattr(publication.Writer, "publish", publish)
+        daemon.client.request("POST", f"/fido2/credentials/{record['credentialId']}/revoke", {})
+        publish(writer, stale)
+
+    monkeypatch.setattr(publication.Writer, "publish", publish_late)
     sync.sync_all(daemon.bridge)
     assert station.logins() == []
 
@@ -183,7 +185,8 @@ def test_a_daemon_with_a_writer_sends_it_the_work_and_hears_of_failures(
 def test_the_writer_takes_nobodys_word_for_a_record(daemon, station, change):
     record = station.enroll(daemon.plug())["records"][0] | {"credentialId": "AAAA"} | change
     mapping, request = station.pam.read_text(), {"profile": station.name, "live": [record], "withdrawn": []}
-    reply = publication.answer(codec.encode(request), Profiles(daemon.bridge.config).load)
+    writer = publication.Writer(Profiles(daemon.bridge.config).load, History(daemon.bridge.state_dir))
+    reply = writer.answer(codec.encode(request))
     assert ("error" in json.loads(reply), station.pam.read_text()) == (True, mapping)
 
 

@@ -19,13 +19,13 @@ from bridge.enroll.fleet import Entry, Fleet
 from bridge.enroll.outputs.formats import FORMATS
 from bridge.enroll.pins import NewPin
 from bridge.enroll.profile import LONGEST_SECONDS, SSH, Profile
-from bridge.enroll.reasons import ENROLLMENT_REVOKED, KEY_RESERVED
+from bridge.enroll.reasons import ENROLLMENT_REVOKED, KEY_RESERVED, VIRTUAL_KEY_NOT_NAMED
 from bridge.enroll.record import Record
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import permitted
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
-from bridge.service.enrollment.sync import sync_profile
+from bridge.service.enrollment.sync import sync_key
 from bridge.service.expectations import missing
 from bridge.service.operation import operation
 from bridge.service.operations.enrollments.status import EnrollmentSummary
@@ -51,6 +51,7 @@ class EnrollRequest(Interactive, kw_only=True):
     # The kinds of `pin.initial` for which the caller answers the event `newPin`, as it does `pin`.
     new_pins: tuple[Literal["ask", "generate"], ...] = ()
     await_taps: bool = True  # Wait for a card that is lifted to come back.
+    skip_virtual: bool = False  # `device` is a key that arrived, not one that a person named.
     automatic: bool = False  # Use the profile that claims `device`, and do nothing if none does.
 
 
@@ -82,6 +83,8 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     plan = _plan(call, request, name, profile)
 
     def job(session: Session) -> enroller.Outcome:
+        if device is None or request.skip_virtual:
+            _refuse_virtual(session)
         choose(session)
         session.candidate.claim()
         _refuse_during_reset(call)
@@ -92,7 +95,7 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
         outcome = KeySelection(call.bridge.ring, job, device, person, limit, repeatable=repeatable).run()
     entry = outcome.entry
     call.audit.fields |= {"user": entry.enrollment.user, "changed": outcome.changed}
-    _deliver(plan.fleet, profile, entry)
+    _deliver(call, plan.fleet, profile, entry)
     kind = request.format or ("ssh" if all(rp_id.startswith(SSH) for rp_id in plan.rp_ids) else "pam-u2f")
     exported = FORMATS[kind].select(entry.live, plan.rp_ids)
     if not (exported or request.automatic):  # An empty export could replace a file that works.
@@ -148,10 +151,10 @@ def _from_caller(call: Call, kind: str) -> NewPin:
     return ask
 
 
-def _deliver(fleet: Fleet, profile: Profile, entry: Entry) -> None:
+def _deliver(call: Call, fleet: Fleet, profile: Profile, entry: Entry) -> None:
     enrollment = entry.enrollment
     try:
-        sync_profile(fleet, profile, enrollment.id if enrollment.hook_due else None)
+        sync_key(call.bridge, profile, entry)
     except BridgeError as error:
         done = f"The key is enrolled to {enrollment.user}."
         raise error.reason(f"{done} {error.message} Then enroll it again, which needs no touch.") from None
@@ -162,6 +165,15 @@ def _deliver(fleet: Fleet, profile: Profile, entry: Entry) -> None:
 def _refuse_during_reset(call: Call) -> None:
     if is_resetting(call.bridge.state_dir):
         raise KEY_RESERVED("A key is being reset, or tested by the lab. Enroll when that has ended.")
+
+
+def _refuse_virtual(session: Session) -> None:
+    """It needs nobody's touch, so it would always be first."""
+    session.current_info()  # A key behind a socket shows only now what it is.
+    if (device := session.device).virtual:
+        raise VIRTUAL_KEY_NOT_NAMED(
+            f"{device.name} is passed over. To enroll it, add --device {device.path}."
+        )
 
 
 def _arrived(call: Call, spec: str | None) -> ConnectedKey:
