@@ -100,7 +100,7 @@ class Interaction(Protocol):
     def ask_pin(self, prompt: PinPrompt, deadline: Deadline) -> str: ...
 
     def pin_attempted(self, device: DeviceInfo, outcome: PinOutcome) -> None:
-        """Hears of every PIN that was sent to a key."""
+        """Hears of every PIN that a key checked, or may have checked."""
 
     def choose_account(self, device: DeviceInfo, accounts: Sequence[Account], deadline: Deadline) -> int:
         """The index of the account to sign in with."""

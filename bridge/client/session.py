@@ -22,6 +22,7 @@ from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError, Reason
 from transports.device import Connection, DeviceInfo, Status
 from transports.errors import CommandRefused, ProtocolError
+from transports.nfc.device import NfcDevice
 
 T = TypeVar("T")
 Purpose = Literal["confirm", "select", "verify"]
@@ -76,6 +77,7 @@ class Session:
         self.interaction = interaction
         self.status: Status | None = None  # The last that the key reported, in `with_presence`.
         self._held = ExitStack()
+        self._powered = ExitStack()
         self._connection: Connection | None = None
         self._fresh = False
         self._prompted = False
@@ -97,8 +99,21 @@ class Session:
             self._connection = self._held.enter_context(opening)
         return self._connection
 
+    def pause(self) -> None:
+        """Let other programs at the key until the next command. They may void tokens and shared secrets.
+
+        A card stays powered, so that it remembers its wrong PINs and that its tap has been used.
+        """
+        if isinstance(device := self.candidate.key.device, NfcDevice):
+            self._powered.enter_context(device.keep_powered())
+        self._disconnect()
+
     def release(self) -> None:
-        """Let other programs at the key. Tokens and shared secrets are void from here on."""
+        """The job is over."""
+        with self._powered:
+            self._disconnect()
+
+    def _disconnect(self) -> None:
         self._connection = None
         self._fresh = False
         self._held.close()

@@ -1,12 +1,14 @@
 """The installed daemon, through pyscard and a real pcscd, with a card that is tapped after it has started."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from bridge.sdk import BridgeError
 from bridge.virtual.authenticator import Authenticator, profiles
 from bridge.virtual.wire import Card
-from tests.rigs.daemon import eventually
+from tests.rigs.daemon import ORIGIN, creation_options, eventually
 from tests.rigs.pcscd import READERS
 from tests.rigs.site import register_and_sign_in
 
@@ -42,3 +44,19 @@ def test_soft_fido2_registers_and_signs_in(pcscd, client, soft_fido2):
     pcscd.tap(Card(soft_fido2))
     made, signed = register_and_sign_in(client, pin=soft_fido2.pin, between=soft_fido2.power_cycle)
     assert made["device"]["transport"] == signed["device"]["transport"] == "nfc"
+
+
+def test_card_stays_powered_while_wrong_pins_are_typed_slowly_and_stops_at_three(pcscd, client):
+    card, power_cycles = Card(Authenticator(pin=PIN)), []
+    pcscd.tap(card)
+
+    def type_slowly(prompt):
+        power_cycles.append(card.power_cycles)
+        time.sleep(2)  # pcscd powers down a card on this reader after about a second without a connection.
+        return f"wrong {len(power_cycles)}"
+
+    options = creation_options(authenticatorSelection={"userVerification": "required"})
+    with pytest.raises(BridgeError) as caught:
+        client.create(ORIGIN, options, on_pin=type_slowly)
+    assert (caught.value.reason_code, card.authenticator.state.pin.retries) == ("pin_needs_replug", 5)
+    assert power_cycles == [card.power_cycles] * 3

@@ -35,6 +35,14 @@ class NfcDevice(ABC):
             self._capabilities = connection.capabilities
             yield connection
 
+    def keep_powered(self) -> AbstractContextManager[None]:
+        """Keep the card's power on between the operations of the block, while other programs may use it.
+
+        A card that loses power forgets its wrong PINs, and takes its tap for a new one. This sends nothing,
+        and takes effect with the operation that is under way or comes next. Blocks may overlap.
+        """
+        return nullcontext()
+
     @abstractmethod
     def _hold(self, deadline: Deadline, on_status: StatusListener | None) -> AbstractContextManager[Card]:
         """The card, with other programs kept out."""

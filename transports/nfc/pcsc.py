@@ -62,19 +62,10 @@ class _Session:
         self._was_reset = False
 
     def try_begin(self) -> bool:
-        """Connect and begin a transaction. False while another program has the card exclusively."""
-        if self._context is None:
-            result, context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
-            _check(result)
-            self._context = context
-        result, card, self._protocol = scard.SCardConnect(
-            self._context, self._reader, scard.SCARD_SHARE_SHARED, _PROTOCOLS
-        )
-        if result == scard.SCARD_E_SHARING_VIOLATION:
+        """Begin a transaction. False while another program has the card exclusively."""
+        if self._card is None and not self._try_connect():
             return False
-        _check(result)
-        self._card = card
-        result = scard.SCardBeginTransaction(card)
+        result = scard.SCardBeginTransaction(self._card)
         if result == scard.SCARD_W_RESET_CARD:  # By the program that we waited for.
             self._reconnect()
         else:
@@ -91,13 +82,31 @@ class _Session:
             raise DeviceGone(_LIFTED)
         return bytes(reply)
 
-    def end(self) -> None:
-        # Cutting the field would renew the user's presence, and lift the lock after three wrong PINs.
+    def end_transaction(self) -> None:
         if self._card is not None:
             scard.SCardEndTransaction(self._card, scard.SCARD_LEAVE_CARD)
+
+    def end(self) -> None:
+        # Cutting the field would renew the user's presence, and lift the lock after three wrong PINs.
+        self.end_transaction()
+        if self._card is not None:
             scard.SCardDisconnect(self._card, scard.SCARD_LEAVE_CARD)
         if self._context is not None:
             scard.SCardReleaseContext(self._context)
+
+    def _try_connect(self) -> bool:
+        if self._context is None:
+            result, context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
+            _check(result)
+            self._context = context
+        result, card, self._protocol = scard.SCardConnect(
+            self._context, self._reader, scard.SCARD_SHARE_SHARED, _PROTOCOLS
+        )
+        if result == scard.SCARD_E_SHARING_VIOLATION:
+            return False
+        _check(result)
+        self._card = card
+        return True
 
     def _reconnect(self) -> None:
         result, self._protocol = scard.SCardReconnect(
@@ -107,6 +116,7 @@ class _Session:
         # pcscd counts a handle's transactions, and may or may not have kept ours.
         scard.SCardEndTransaction(self._card, scard.SCARD_LEAVE_CARD)
         _check(scard.SCardBeginTransaction(self._card))
+        self._was_reset = False
 
 
 class _HeldCard:
@@ -139,6 +149,9 @@ class _HeldCard:
             deadline.check()
         return job.result()
 
+    def end_transaction(self) -> Future[None]:
+        return self._submit(self._session.end_transaction)
+
     def end(self) -> Future[None]:
         """Let go of the card, as soon as PC/SC returns from whatever it is doing."""
         job = self._submit(self._session.end)
@@ -166,32 +179,61 @@ class _HeldCard:
 
 
 class PcscDevice(NfcDevice):
-    """Connected, shared and inside a transaction, only for the length of an operation."""
+    """Inside a transaction for the length of an operation, and connected no longer unless kept powered."""
 
     def __init__(self, reader: str, info: DeviceInfo) -> None:
         super().__init__(info)
         self._reader = reader
         self._retired = False
         self._previous: tuple[_HeldCard, Future[None]] | None = None
+        self._lock = threading.Lock()
+        self._keepers = 0
+        self._idle: _HeldCard | None = None  # Connected between two operations.
 
     def retire(self) -> None:
         """Open nothing from now on: the reader's next card may be another."""
         self._retired = True
 
     @contextmanager
+    def keep_powered(self) -> Iterator[None]:
+        # pcscd powers a card down within seconds, unless some program is connected to it.
+        with self._lock:
+            self._keepers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._keepers -= 1
+                card = None if self._keepers else self._take_idle()
+            if card:
+                self._let_go(card)
+
+    @contextmanager
     def _hold(self, deadline: Deadline, on_status: StatusListener | None) -> Iterator[Card]:
         self._await_previous(deadline)
         if self._retired:
             raise DeviceGone(_LIFTED)
-        card = _HeldCard(self._reader)
+        with self._lock:
+            card = self._take_idle() or _HeldCard(self._reader)
         try:
             card.begin(deadline, on_status)
             yield card
         finally:
-            ending = card.end()
+            self._let_go(card)
+
+    def _take_idle(self) -> _HeldCard | None:
+        card, self._idle = self._idle, None
+        return card
+
+    def _let_go(self, card: _HeldCard) -> None:
+        with self._lock:
+            if self._keepers and self._idle is None:
+                self._idle, ending = card, card.end_transaction()
+            else:
+                ending = card.end()
             self._previous = card, ending
-            # A process that exits inside a transaction has pcscd reset the card.
-            card.wait(ending, Deadline(DRAIN_SECONDS))
+        # A process that exits inside a transaction has pcscd reset the card.
+        card.wait(ending, Deadline(DRAIN_SECONDS))
 
     def _await_previous(self, deadline: Deadline) -> None:
         """A stuck call keeps its thread; waiting for it keeps such threads from piling up."""

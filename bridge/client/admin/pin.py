@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bridge.client.admin.checks import require_support
 from bridge.client.admin.reasons import PIN_ALREADY_SET
-from bridge.client.pin_uv.pin import client_pin, normalize_pin, with_pin
+from bridge.client.pin_uv.pin import client_pin, normalize_pin, pin_retries, with_pin
 from bridge.client.pin_uv.tokens import uv_retries
 from bridge.client.reasons import PIN_MALFORMED
 from bridge.client.session import Session
@@ -26,11 +26,11 @@ def retries(session: Session) -> Retries:
     info = session.current_info()
     require_support(session, "clientPin" in info.options or "uv" in info.options, "a PIN")
     pin_set = bool(info.options.get("clientPin"))
-    pin_retries, needs_replug = client_pin(session).get_pin_retries() if pin_set else (None, False)
+    left, needs_replug = pin_retries(session) if pin_set else (None, False)
     return Retries(
         pin_set=pin_set,
-        pin_retries=pin_retries,
-        needs_replug=bool(needs_replug),
+        pin_retries=left,
+        needs_replug=needs_replug,
         must_change=info.force_pin_change,
         uv_retries=uv_retries(client_pin(session)) if info.options.get("uv") else None,
         min_pin_length=info.min_pin_length,

@@ -11,7 +11,7 @@ from fido2.ctap import CtapError
 from fido2.ctap2.base import Info
 from fido2.ctap2.pin import ClientPin, PinProtocol, PinProtocolV1, PinProtocolV2
 
-from bridge.client.failures import explain, refusal
+from bridge.client.failures import KEY_FAILURES, explain, refusal
 from bridge.client.interaction import PinOutcome, PinPrompt
 from bridge.client.reasons import PIN_LAST_ATTEMPTS, PIN_MALFORMED
 from bridge.client.selection.candidates import EnteredPin
@@ -27,7 +27,7 @@ T = TypeVar("T")
 MIN_CODE_POINTS = 4
 MAX_BYTES = 63
 RESERVED_ATTEMPTS = 2  # Only a person may spend these.
-_WRONG = (ERR.PIN_INVALID, ERR.PIN_AUTH_BLOCKED, ERR.PIN_BLOCKED)
+_WRONG_PINS_PER_TAP = 3
 
 
 def normalize_pin(pin: str, min_code_points: int = MIN_CODE_POINTS) -> str:
@@ -51,6 +51,16 @@ def client_pin(session: Session) -> ClientPin:
     return ClientPin(session.ctap, pin_protocol(session.info))
 
 
+def pin_retries(session: Session) -> tuple[int, bool]:
+    """The attempts left, and whether the key must be plugged in or tapped again before the next."""
+    retries, needs_power_cycle = client_pin(session).get_pin_retries()
+    key = session.candidate.key
+    key.most_pin_retries = max(key.most_pin_retries, retries)
+    # A card's own count of wrong PINs is lost whenever its reader cuts the power, so we count too.
+    tap_is_spent = session.over_nfc and key.most_pin_retries - retries >= _WRONG_PINS_PER_TAP
+    return retries, bool(needs_power_cycle) or tap_is_spent
+
+
 def with_pin(session: Session, attempt: Callable[[ClientPin, str], T]) -> T:
     """Ask for the PIN and call `attempt`, which sends it once; ask again for as long as it is wrong."""
     if not session.current_info().options.get("clientPin"):
@@ -61,22 +71,36 @@ def with_pin(session: Session, attempt: Callable[[ClientPin, str], T]) -> T:
         pin, retries = _enter(session, wrong=refused is not None)
         if pin == refused and not session.interaction.attended:
             raise explain(CtapError(ERR.PIN_INVALID), session.device, retries=retries)
-        outcome: PinOutcome = "unknown"
+        outcome: PinOutcome | None = "unknown"
         try:
             result = attempt(client_pin(session), pin)
             outcome = "accepted"
             return result
         except CtapError as error:
-            if error.code == ERR.PIN_POLICY_VIOLATION:  # A key says this only after a right PIN.
-                outcome = "accepted"
-            if error.code not in _WRONG:
-                raise
-            outcome, refused = "wrong", pin
-            if error.code != ERR.PIN_INVALID:
-                left = 0 if error.code == ERR.PIN_BLOCKED else retries - 1
+            outcome, refused = _outcome(session, error, retries), pin
+            if error.code == ERR.PIN_BLOCKED:
+                raise explain(error, session.device, retries=0) from None
+            if error.code == ERR.PIN_AUTH_BLOCKED:
+                left = retries - 1 if outcome else retries
                 raise explain(error, session.device, retries=left) from None
+            if error.code != ERR.PIN_INVALID:
+                raise
         finally:
-            session.interaction.pin_attempted(session.device, outcome)
+            if outcome:
+                session.interaction.pin_attempted(session.device, outcome)
+
+
+def _outcome(session: Session, error: CtapError, retries_before: int) -> PinOutcome | None:
+    """What a refusal says of the PIN. None if it cost no attempt, as when the key did not look at it."""
+    if error.code == ERR.PIN_POLICY_VIOLATION:  # A key says this only after a right PIN.
+        return "accepted"
+    if error.code in (ERR.PIN_INVALID, ERR.PIN_BLOCKED):
+        return "wrong"
+    try:
+        retries, _ = pin_retries(session)
+    except KEY_FAILURES:
+        return "unknown"
+    return "wrong" if retries < retries_before else None
 
 
 def _enter(session: Session, *, wrong: bool) -> tuple[str, int]:
@@ -94,12 +118,12 @@ def _enter(session: Session, *, wrong: bool) -> tuple[str, int]:
         if not session.over_nfc:
             return _ask(session, info, prompt), retries
         # People lift the card to type. The PIN waits in the pool for the card to come back.
-        session.release()
+        session.pause()
         pool.entered_pin = EnteredPin(key, info.aaguid, retries, _ask(session, info, prompt))
 
 
 def _attempts_left(session: Session, *, wrong: bool) -> int:
-    retries, needs_power_cycle = client_pin(session).get_pin_retries()
+    retries, needs_power_cycle = pin_retries(session)
     if retries <= 0:
         raise refusal(ERR.PIN_BLOCKED, session.device, retries=0)
     if needs_power_cycle:

@@ -191,7 +191,7 @@ class _Signer:
             replies.append(AssertionReply(session.ctap.send_cbor(Command.GET_NEXT_ASSERTION)))
         accounts = [_account(reply) for reply in replies]
         if session.over_nfc:
-            session.release()
+            session.pause()
         index = session.interaction.choose_account(session.device, accounts, session.deadline)
         if not 0 <= index < len(replies):
             raise INVALID_REQUEST(f"`account` must be from 0 to {len(replies) - 1}.", member="account")

@@ -124,3 +124,8 @@ class Quirk(ReportedQuirk):
         "Yubico/libfido2#171",
         "Starts as if plugged in long ago, so it refuses a reset until it is plugged in again.",
     )
+    NO_POWER_CYCLE_STATE = (
+        "no-power-cycle-state",
+        "canokeys/canokey-core",
+        "After three wrong PINs it refuses any PIN unseen, and getPINRetries does not say so.",
+    )

@@ -130,6 +130,8 @@ class Card:
             raise Refused(Status.WRONG_PARAMETERS)
         if apdu.data != FIDO_AID:
             raise Refused(Status.NOT_FOUND)
+        if NfcQuirk.POWERED_DOWN_WHEN_IDLE in self.quirks:
+            self.reset()
         self._applet.abandon()
         self.selected = FIDO_AID
         room = 0 if NfcQuirk.SELECT_IN_PARTS in self.quirks else apdu.room

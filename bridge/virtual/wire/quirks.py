@@ -109,3 +109,8 @@ class NfcQuirk(ReportedQuirk):
         "token2/token2-fido-bridge#7",
         "Reaches the reader half a second after it is tapped.",
     )
+    POWERED_DOWN_WHEN_IDLE = (
+        "powered-down-when-idle",
+        "LudovicRousseau/PCSC",
+        "Has lost power before every SELECT, as under pcscd when idle: it forgets wrong PINs and a used tap.",
+    )

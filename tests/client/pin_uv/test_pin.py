@@ -2,6 +2,7 @@ import pytest
 
 from bridge.client.pin_uv.pin import normalize_pin
 from bridge.virtual.authenticator import Gesture, Quirk, profiles
+from bridge.virtual.wire import NfcQuirk
 from tests.client.bench import PIN, Person, foreign, refused
 
 BIO_2_0 = profiles.CTAP_2_0.with_options(uv=True)
@@ -196,3 +197,32 @@ def test_token_that_lapsed_is_obtained_again(bench):
     person.pin_attempted = dawdle
     assert bench.create(person, uv="required").data.flags.user_verified
     assert len(person.prompts) == 2
+
+
+def test_pin_that_a_blocked_key_did_not_look_at_is_not_counted_as_wrong(bench):
+    key = bench.key(pin=PIN, quirks=[Quirk.NO_POWER_CYCLE_STATE])
+    guesser, owner = Person("wrong1", "wrong2", "wrong3"), Person(PIN)
+    for person in (guesser, owner):
+        with refused("pin_needs_replug") as caught:
+            bench.create(person, uv="required")
+        assert caught.value.details["retries"] == retries(key) == 5
+    assert (guesser.attempts, len(owner.prompts), owner.attempts) == (["wrong"] * 3, 1, [])
+
+
+@pytest.mark.parametrize("ceremonies", [1, 3])
+def test_card_that_forgets_its_wrong_pins_gets_three_for_each_tap(bench, ceremonies):
+    card = bench.card(pin=PIN, wire=[NfcQuirk.POWERED_DOWN_WHEN_IDLE])
+    for _ in range(ceremonies - 1):
+        with refused("pin_required"):
+            bench.create(Person("wrong"), uv="required")
+    with refused("pin_needs_replug"):
+        bench.create(Person(*["wrong"] * 8), uv="required")
+    assert retries(card) == 5
+    card.replug()
+    assert bench.create(Person(PIN), uv="required").id
+
+
+def test_right_pin_gives_a_card_three_more(bench):
+    bench.card(pin=PIN, wire=[NfcQuirk.POWERED_DOWN_WHEN_IDLE])
+    for _ in range(2):
+        assert bench.create(Person("wrong", "wrong", PIN), uv="required").id

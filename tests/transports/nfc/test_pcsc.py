@@ -57,6 +57,19 @@ def another_program(mode, then="LEAVE"):
         scard.SCardReleaseContext(context)
 
 
+def is_connected_to():
+    from smartcard import scard
+
+    _, context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
+    result, card, _ = scard.SCardConnect(
+        context, READERS[0], scard.SCARD_SHARE_EXCLUSIVE, scard.SCARD_PROTOCOL_ANY
+    )
+    if result == scard.SCARD_S_SUCCESS:
+        scard.SCardDisconnect(card, scard.SCARD_LEAVE_CARD)
+    scard.SCardReleaseContext(context)
+    return result == scard.SCARD_E_SHARING_VIOLATION
+
+
 @contextmanager
 def frozen(pcscd):
     os.kill(pcscd._process.pid, signal.SIGSTOP)
@@ -84,6 +97,21 @@ def test_card_is_listed_without_an_apdu_and_left_powered_after_use(pcscd, monito
     with another_program("EXCLUSIVE"):  # Which it could not be, had we stayed connected.
         assert card.selected.hex() == "a0000006472f0001"
     assert card.power_cycles == power_cycles
+
+
+def test_card_that_is_kept_powered_is_open_to_others_and_let_go_afterwards(pcscd, monitor, monkeypatch):
+    monkeypatch.setattr("transports.nfc.pcsc.DRAIN_SECONDS", PATIENCE)
+    heard = Heard(monitor)
+    pcscd.tap(Card(Authenticator()))
+    device = heard.added()
+    with device.keep_powered():
+        with device.keep_powered():
+            assert ask(device)[0] == 0
+        with another_program("SHARED", then="RESET"):
+            pass
+        assert ask(device)[0] == 0
+        assert is_connected_to()
+    assert not is_connected_to()
 
 
 def test_lifting_in_mid_command_ends_it_and_the_next_tap_is_a_new_device_with_the_same_id(pcscd, monitor):

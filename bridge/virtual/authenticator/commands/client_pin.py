@@ -11,6 +11,7 @@ from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.pin_protocol import SharedSecret
+from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import MAX_PIN_RETRIES, Pin
 from bridge.virtual.authenticator.volatile import IssuedToken
 
@@ -47,7 +48,7 @@ def client_pin(key: VirtualKey, parameters: Members, link: Link) -> Reply | None
 
 def _get_pin_retries(key: VirtualKey) -> Reply:
     reply: Reply = {ClientPinReply.PIN_RETRIES: key.state.pin.retries if key.state.pin else MAX_PIN_RETRIES}
-    if key.profile.ctap2_1:
+    if key.profile.ctap2_1 and Quirk.NO_POWER_CYCLE_STATE not in key.quirks:
         blocked = key.volatile.pin_mismatches >= verification.MAX_MISMATCHES_PER_POWER_UP
         reply[ClientPinReply.POWER_CYCLE_STATE] = blocked
     return reply
