@@ -47,7 +47,12 @@ _PATH = click.Path(path_type=Path)
 _SPEC_HELP = "an ID from `list`, a hidraw path, nfc:READER, socket:PATH or virtual"
 
 json_option = click.option("--json", "as_json", is_flag=True, callback=_remember_json, help="Print JSON.")
-device_option = click.option("--device", type=_absolute, metavar="SPEC", help=f"The key: {_SPEC_HELP}.")
+device_option = click.option(
+    "--device",
+    type=_absolute,
+    metavar="SPEC",
+    help=f"The key: {_SPEC_HELP}. To register or sign in, also phone.",
+)
 devices_option = click.option(
     "--device", "devices", type=_absolute, metavar="SPEC", multiple=True, help=f"A key: {_SPEC_HELP}."
 )

@@ -25,7 +25,7 @@ class Terminal:
     ) -> Json:
         """POST to a route whose request is `Interactive`. `on_event` replaces `show`."""
         offers = {
-            "prompts": ["touch"] if self._interactive else [],
+            "prompts": ["touch", "qr"] if self._interactive else [],
             "attended": self._interactive and self._pin is None,
             "trace": self._trace,
         }
@@ -48,6 +48,10 @@ class Terminal:
 
     @staticmethod
     def show(event: Json) -> None:
+        if event["event"] == "qr":
+            from bridge.cli.qr import drawing
+
+            tty.show(drawing(event["url"]))
         if message := event.get("message"):
             tell(message, colour="cyan" if event["event"] == "touch" else None)
 

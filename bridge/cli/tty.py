@@ -48,6 +48,12 @@ def ask(question: str, *, secret: bool = False, seconds: float = PATIENCE_SECOND
         return line[:-1].decode(errors="replace")
 
 
+def show(text: str) -> None:
+    """For the person alone, and never a log. `text` is written as it is, with any escape sequences."""
+    with turn, os.fdopen(_open(), "wb") as terminal:
+        terminal.write(text.encode())
+
+
 def confirm(question: str) -> bool:
     """False unless a person says yes."""
     return available() and (ask(f"{question} [y/N]") or "").strip().lower() in ("y", "yes")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from bridge.client.failures import explain
 from bridge.service.call import Call
 from bridge.wire.codec import Message
 from transports.device import DeviceInfo, Problem, Transport
 from transports.errors import TransportError
-from transports.spec import SOCKET, canonical
+from transports.spec import PHONE, SOCKET, canonical
 
 
 class Device(Message, kw_only=True):
@@ -39,7 +41,7 @@ class UsedDevice(Message, kw_only=True):
 
     @classmethod
     def of(cls, info: DeviceInfo, *, anonymous: bool = False) -> UsedDevice:
-        name = "Security key" if anonymous and not info.virtual else info.name
+        name = "Security key" if anonymous and not info.virtual and info.id != PHONE else info.name
         return cls(id=info.id, transport=info.transport, name=name, virtual=info.virtual)
 
 
@@ -54,3 +56,18 @@ def permitted(call: Call, spec: str | None) -> str | None:
     except TransportError as error:
         raise explain(error) from None
     return spec
+
+
+def offers_phone(call: Call, prompts: Collection[str], spec: str | None) -> bool:
+    """Whether a phone may take part in this ceremony. Raises if `spec` names one that may not."""
+    enabled, shown = call.bridge.config.transports.phone, call.listener is not None and "qr" in prompts
+    if spec == PHONE and not (enabled and shown):
+        from bridge.client.phone.reasons import PHONE_OFF, QR_REQUIRED
+
+        if not enabled:
+            raise PHONE_OFF("Phones are turned off. Set `transports: {phone: true}`, and restart any daemon.")
+        raise QR_REQUIRED(
+            "A phone needs a QR code, and nobody can show one. Run the command on a terminal. From a "
+            "program, pass `on_qr`, or list `qr` in the `prompts` of a streamed request."
+        )
+    return enabled and shown

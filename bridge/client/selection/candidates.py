@@ -81,6 +81,12 @@ class Candidate:
                     self.pool.changed.wait(self.deadline.remaining)
             self.deadline.check()
 
+    def declare_unranked(self) -> None:
+        """This is a choice for the person, but it waits for no key and no key waits for it."""
+        with self.pool.changed:
+            self._rank = ()
+            self.pool.changed.notify_all()
+
     def has_alternatives(self) -> bool:
         """Whether the person has a choice to make."""
         if self._rank is None:

@@ -21,7 +21,7 @@ from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.errors import Cancelled, CardReset, TimedOut
-from transports.spec import NFC
+from transports.spec import NFC, PHONE
 
 T = TypeVar("T")
 
@@ -45,7 +45,8 @@ class _Run(Generic[T]):
 class KeySelection(Generic[T]):
     """`job` runs on each key's thread. It may claim the request early, which cancels the others.
 
-    If `repeatable`, it runs again when a card that was lifted comes back.
+    If `repeatable`, it runs again when a card that was lifted comes back. A `phone` takes part beside
+    the keys, or alone if `device` names it, and is retired afterwards.
     """
 
     def __init__(
@@ -57,8 +58,10 @@ class KeySelection(Generic[T]):
         deadline: Deadline,
         *,
         repeatable: bool = True,
+        phone: ConnectedKey | None = None,
     ) -> None:
-        self._ring, self._job, self._device = ring, job, device
+        self._ring, self._job, self._phone = ring, job, phone
+        self._device = phone if phone and device == PHONE else device
         self._interaction, self._deadline, self._repeatable = interaction, deadline, repeatable
         self._pool = CandidatePool(named=device is not None)
         self._finished: SimpleQueue[_Run[T] | None] = SimpleQueue()
@@ -85,6 +88,8 @@ class KeySelection(Generic[T]):
         finally:
             for run in self._running.values():
                 run.candidate.deadline.cancel()
+            if self._phone:
+                self._phone.retire()
 
     def _admit_arrivals(self) -> None:
         if self._pool.winner:
@@ -106,7 +111,7 @@ class KeySelection(Generic[T]):
         if isinstance(self._device, ConnectedKey):
             keys = [self._device]
         elif self._device is None:
-            keys = self._ring.keys()
+            keys = [*self._ring.keys(), *filter(None, [self._phone])]
         elif self._running:
             keys = []
         elif key := self._ring.find(self._device):
@@ -269,7 +274,11 @@ class KeySelection(Generic[T]):
         # A key that waited in vain for a touch explains the outcome better than those that were skipped.
         first, *others = sorted(
             self._failures.values(),
-            key=lambda error: (error.reason is not reasons.TIMEOUT, error.reason in _UNINFORMATIVE),
+            key=lambda error: (
+                error.reason is not reasons.TIMEOUT,
+                error.reason in _UNINFORMATIVE,
+                error.details.get("device") == PHONE,
+            ),
         )
         message = " ".join(dict.fromkeys(error.message for error in (first, *others)))
         return first.reason(message, **first.details)

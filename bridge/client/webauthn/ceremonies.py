@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from bridge.client.config import ClientConfig
 from bridge.client.credential import AuthenticationCredential, RegistrationCredential
@@ -26,6 +26,10 @@ from bridge.wire.codec import Binary, to_json
 from transports.deadline import Deadline
 from transports.device import DeviceInfo
 from transports.errors import TransportError
+from transports.spec import PHONE
+
+if TYPE_CHECKING:
+    from bridge.client.phone.candidate import PhoneCandidate
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Requirements)
@@ -62,6 +66,7 @@ class WebAuthnClient:
     deadline: Deadline
     device: str | None = None  # A SPEC. Without it, every key is a candidate.
     config: ClientConfig = field(default_factory=ClientConfig)
+    offers_phone: bool = False  # Phones are turned on, and the caller can show a QR code.
 
     def create(self, scope: Scope, options: CreationOptions) -> Registration[Expected]:
         client_data = Binary(build_client_data(Ceremony.CREATE, options.challenge, scope.origin))
@@ -96,10 +101,13 @@ class WebAuthnClient:
         return self._sign_in(request, RawExpected(client_data_hash=digest, **_demands(request)), None, accept)
 
     def _register(self, request: RegistrationRequest, expected: E, scope: Scope | None) -> Registration[E]:
-        def job(session: Session) -> Registration[E]:
-            return Registration(register(session, request), expected, session.device)
+        phone = self._phone(request)
 
-        return self._run(job, timeout_seconds(request.options), scope)
+        def job(session: Session) -> Registration[E]:
+            make = phone.register if phone and session.candidate.key is phone else register
+            return Registration(make(session, request), expected, session.device)
+
+        return self._run(job, timeout_seconds(request.options), scope, phone)
 
     def _sign_in(
         self,
@@ -108,8 +116,10 @@ class WebAuthnClient:
         scope: Scope | None,
         accept: Callable[[Authentication[E]], T],
     ) -> T:
+        phone = self._phone(request)
+
         def job(session: Session) -> T | Exception:
-            credential = sign(session, request)
+            credential = (phone.sign if phone and session.candidate.key is phone else sign)(session, request)
             if scope and scope.pending == "third_party_payment":
                 payment.check_third_party(bytes(credential.response.authenticator_data))
             try:
@@ -117,12 +127,22 @@ class WebAuthnClient:
             except Exception as error:  # noqa: BLE001 - Raised below, so that the key is not blamed for it.
                 return error
 
-        outcome = self._run(job, timeout_seconds(request.options), scope)
+        outcome = self._run(job, timeout_seconds(request.options), scope, phone)
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
 
-    def _run(self, job: Callable[[Session], T], seconds: float, scope: Scope | None) -> T:
+    def _phone(self, request: RegistrationRequest | AssertionRequest) -> PhoneCandidate | None:
+        if not self.offers_phone or self.device not in (None, PHONE):
+            return None
+        from bridge.client.phone.candidate import PhoneCandidate
+        from bridge.client.phone.offer import calls_for_phone
+
+        return PhoneCandidate(request) if self.device or calls_for_phone(request) else None
+
+    def _run(
+        self, job: Callable[[Session], T], seconds: float, scope: Scope | None, phone: PhoneCandidate | None
+    ) -> T:
         with self.deadline.within(seconds) as limit:
             if scope and scope.pending == "related_origins":
                 # Imported late: TLS and HTTP are slow to load, and most ceremonies need neither.
@@ -134,7 +154,7 @@ class WebAuthnClient:
                     )
                 except TransportError as error:
                     raise explain(error) from None
-            return KeySelection(self.ring, job, self.device, self.interaction, limit).run()
+            return KeySelection(self.ring, job, self.device, self.interaction, limit, phone=phone).run()
 
 
 def _demands(request: RegistrationRequest | AssertionRequest) -> dict[str, Any]:

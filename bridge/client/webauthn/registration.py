@@ -16,7 +16,7 @@ from fido2.webauthn import AuthenticatorData as AuthenticatorDataWriter
 from msgspec.structs import replace
 
 from bridge.client import extensions, u2f
-from bridge.client.credential import AttestationResponse, ExtensionOutputs, RegistrationCredential
+from bridge.client.credential import Attachment, AttestationResponse, ExtensionOutputs, RegistrationCredential
 from bridge.client.extensions import base
 from bridge.client.failures import refusal
 from bridge.client.options import MAX_NAME_BYTES, Requirement
@@ -213,28 +213,40 @@ class _Registrar:
         data = AuthenticatorData.parse(reply.auth_data)
         self.session.candidate.claim()
         outputs = base.outputs(self.extensions, context, base.KeyOutput(data, reply.large_blob_key))
-        if self.request.appid_exclude:
-            outputs["appid_exclude"] = True
-        if self.options.extensions and self.options.extensions.authn_sel:
-            outputs["authn_sel"] = True
-        if (attested := data.credential) is None:
-            raise ProtocolError("Its reply holds no credential.")
+        attached = attachment(self.info)
         transport = "nfc" if self.session.over_nfc else "usb"
-        transports = {"internal" if attachment(self.info) == "platform" else transport, *self.info.transports}
-        return RegistrationCredential(
-            id=Binary(attested.credential_id),
-            raw_id=Binary(attested.credential_id),
-            authenticator_attachment=attachment(self.info),
-            client_extension_results=ExtensionOutputs(**outputs),
-            response=AttestationResponse(
-                client_data_json=self.request.client_data,
-                authenticator_data=Binary(data.raw),
-                transports=sorted(transports),
-                public_key=Binary(attested.public_key.spki),
-                public_key_algorithm=attested.public_key.algorithm.identifier,
-                attestation_object=_attestation_object(reply.fmt, reply.statement, data.raw),
-            ),
-        )
+        transports = {"internal" if attached == "platform" else transport, *self.info.transports}
+        return registration_credential(self.request, reply, data, outputs, attached, transports)
+
+
+def registration_credential(
+    request: RegistrationRequest,
+    reply: AttestationReply,
+    data: AuthenticatorData,
+    outputs: dict[str, Any],
+    attached: Attachment,
+    transports: set[str],
+) -> RegistrationCredential:
+    if request.appid_exclude:
+        outputs["appid_exclude"] = True
+    if request.options.extensions and request.options.extensions.authn_sel:
+        outputs["authn_sel"] = True
+    if (attested := data.credential) is None:
+        raise ProtocolError("Its reply holds no credential.")
+    return RegistrationCredential(
+        id=Binary(attested.credential_id),
+        raw_id=Binary(attested.credential_id),
+        authenticator_attachment=attached,
+        client_extension_results=ExtensionOutputs(**outputs),
+        response=AttestationResponse(
+            client_data_json=request.client_data,
+            authenticator_data=Binary(data.raw),
+            transports=sorted(transports),
+            public_key=Binary(attested.public_key.spki),
+            public_key_algorithm=attested.public_key.algorithm.identifier,
+            attestation_object=_attestation_object(reply.fmt, reply.statement, data.raw),
+        ),
+    )
 
 
 def strip_attestation(credential: RegistrationCredential) -> RegistrationCredential:

@@ -25,6 +25,7 @@ class _Section(Struct, frozen=True, forbid_unknown_fields=True):
 class TransportsConfig(_Section, frozen=True, kw_only=True):
     usb: bool = True
     nfc: bool = True
+    phone: bool = False
     exclude_readers: tuple[str, ...] = ()
 
 

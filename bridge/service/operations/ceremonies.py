@@ -23,7 +23,7 @@ from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope
 from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
-from bridge.service.devices import UsedDevice, permitted
+from bridge.service.devices import UsedDevice, offers_phone, permitted
 from bridge.service.operation import operation
 from bridge.service.prompts.conversation import Interactive, converse
 from bridge.trust.verdict import Verdict
@@ -121,8 +121,11 @@ def _granted_raw_rp_id(call: Call, request: RawCreateRequest | RawGetRequest) ->
 def _client(call: Call, request: _CeremonyRequest, purpose: str, rp_id: str) -> Iterator[WebAuthnClient]:
     call.bridge.store  # noqa: B018 - Nobody is asked for a touch whose result could not be recorded.
     device = permitted(call, request.device)
+    phone = offers_phone(call, request.prompts, device)
     with converse(call, request, purpose, rp_id) as person:
-        yield WebAuthnClient(call.bridge.ring, person, call.deadline, device, call.bridge.config.client)
+        yield WebAuthnClient(
+            call.bridge.ring, person, call.deadline, device, call.bridge.config.client, phone
+        )
 
 
 def _for_policy(call: Call, options: Options) -> Options:
