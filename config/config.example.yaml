@@ -22,6 +22,8 @@ devices: []
 transports:
   usb: true
   nfc: true
+  # Passkeys on a phone, by QR code. It uses Bluetooth, and a server on the internet: see docs/phones.md.
+  phone: false
   # Readers to leave alone. A part of the name will do.
   exclude_readers: []
 

@@ -35,6 +35,7 @@ def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
         "daemon": _daemon,
         "keys": _keys,
+        "phone": _phone,
         "store": _store,
         "metadata": _metadata,
     }
@@ -85,6 +86,14 @@ def _key(backend: Client, key: Json) -> Finding:
         advice = "Its PIN must be changed first. Run `fido-bridge key pin change`."
         return Finding(subject, "note", advice, "pin_change_required")
     return Finding(subject, "ok", f"It answers, and speaks {', '.join(info['versions'])}.")
+
+
+def _phone(backend: Client) -> Iterator[Finding]:
+    status = backend.request("GET", "/phone")
+    if problem := status["problem"]:
+        yield Finding("phone", "note", problem["message"], problem["code"])
+    elif status["enabled"]:
+        yield Finding("phone", "ok", f"BlueZ can listen for one on {', '.join(status['adapters'])}.")
 
 
 def _store(backend: Client) -> Iterator[Finding]:

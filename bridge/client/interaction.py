@@ -40,7 +40,14 @@ class Skipped(Event, kw_only=True, tag="skipped"):
 
 
 class Selected(Event, kw_only=True, tag="selected"):
-    """The person chose this key among several."""
+    """The person chose this key among several, or a phone has connected."""
+
+
+class Qr(Event, kw_only=True, tag="qr"):
+    """Show `url` as a QR code, for a phone to scan. `image` is that code, as a data: URL."""
+
+    url: str
+    image: str
 
 
 class VerificationFailed(Event, kw_only=True, tag="uvFailed"):

@@ -9,7 +9,7 @@ from typing import Any
 from fido2.ctap import CtapError
 
 from bridge.client import extensions, u2f
-from bridge.client.credential import AssertionResponse, AuthenticationCredential, ExtensionOutputs
+from bridge.client.credential import AssertionResponse, Attachment, AuthenticationCredential, ExtensionOutputs
 from bridge.client.extensions import base, protection
 from bridge.client.failures import refusal
 from bridge.client.interaction import Account
@@ -219,27 +219,37 @@ class _Signer:
     def _finish(
         self, context: base.ExtensionContext, reply: AssertionReply, offered: Sequence[bytes]
     ) -> AuthenticationCredential:
-        credential_id = Binary(reply.credential_id(offered))
-        user_handle = None if reply.user is None else member(reply.user, "id", bytes)
-        response = AssertionResponse(
-            client_data_json=self.request.client_data,
-            authenticator_data=Binary(reply.auth_data),
-            signature=Binary(reply.signature),
-            user_handle=Binary(user_handle) if user_handle else None,
-        )
+        credential_id = reply.credential_id(offered)
         outputs: dict[str, Any] = {}
         if self.extensions:
             data = AuthenticatorData.parse(reply.auth_data)
             outputs = base.outputs(self.extensions, context, base.KeyOutput(data, reply.large_blob_key))
         if self.request.appid:
             outputs["appid"] = self.rp_id != self.request.rp_id
-        return AuthenticationCredential(
-            id=credential_id,
-            raw_id=credential_id,
-            authenticator_attachment=attachment(self.session.info),
-            client_extension_results=ExtensionOutputs(**outputs),
-            response=response,
-        )
+        attached = attachment(self.session.info)
+        return authentication_credential(self.request, reply, credential_id, outputs, attached)
+
+
+def authentication_credential(
+    request: AssertionRequest,
+    reply: AssertionReply,
+    credential_id: bytes,
+    outputs: dict[str, Any],
+    attached: Attachment,
+) -> AuthenticationCredential:
+    user_handle = None if reply.user is None else member(reply.user, "id", bytes)
+    return AuthenticationCredential(
+        id=Binary(credential_id),
+        raw_id=Binary(credential_id),
+        authenticator_attachment=attached,
+        client_extension_results=ExtensionOutputs(**outputs),
+        response=AssertionResponse(
+            client_data_json=request.client_data,
+            authenticator_data=Binary(reply.auth_data),
+            signature=Binary(reply.signature),
+            user_handle=Binary(user_handle) if user_handle else None,
+        ),
+    )
 
 
 def _account(reply: AssertionReply) -> Account:

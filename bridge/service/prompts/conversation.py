@@ -30,7 +30,7 @@ _WRONG_PIN_PAUSE = timedelta(hours=1)
 class Interactive(Message, kw_only=True):
     """The base of every request that works with a key."""
 
-    prompts: tuple[str, ...] = ()  # What the caller shows by itself: "pin", "account", "touch".
+    prompts: tuple[str, ...] = ()  # What the caller shows by itself: "pin", "account", "touch", "qr".
     attended: bool = (
         False  # A person types the PIN, so the key's last attempts may be used. Needs `key_admin`.
     )

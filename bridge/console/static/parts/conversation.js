@@ -1,4 +1,4 @@
-// Runs work on a key, and shows what it asks of the person: a touch, the PIN or an account.
+// Runs work on a key, and shows what it asks of the person: a touch, the PIN, an account or a scan.
 
 import { path, post, stream } from "./api.js";
 import { Dialog } from "./dialogs.js";
@@ -22,15 +22,18 @@ export async function converse(route, request = {}) {
   const dialog = new Dialog();
   let pending = setTimeout(showWorking, QUIET_MS, dialog);
   function onEvent(event) {
-    if (event.event === "pin" || event.event === "account") {
+    const prompt = { pin: askPin, account: askAccount, qr: showCode }[event.event];
+    if (prompt) {
       clearTimeout(pending);
-      (event.event === "pin" ? askPin : askAccount)(dialog, event);
+      prompt(dialog, event);
+    } else if (event.event === "selected" && event.device === "phone") {
+      showWaiting(dialog, "Phone connected", event.message);
     } else if (event.event in TITLES) {
       clearTimeout(pending);
       pending = setTimeout(showWaiting, QUIET_MS, dialog, TITLES[event.event], event.message);
     }
   }
-  const body = { ...request, prompts: ["pin", "account", "touch"], attended: true };
+  const body = { ...request, prompts: ["pin", "account", "touch", "qr"], attended: true };
   try {
     return await stream("POST", route, { body, signal: dialog.signal, onEvent });
   } finally {
@@ -48,6 +51,15 @@ const showWorking = (dialog) => showWaiting(dialog, "Working with the key", "Lea
 function answer(dialog, event, members) {
   showWorking(dialog);
   post(path`/prompts/${event.prompt}`, members).catch((error) => showWaiting(dialog, "Not answered", error.message));
+}
+
+function showCode(dialog, event) {
+  dialog.show(
+    { title: "Scan with your phone", emblem: "phone" },
+    h("img.qr", { src: event.image, alt: "QR code for your phone's camera" }),
+    h("p", { role: "status" }, prose(event.message)),
+    row(dialog.dismisser("Cancel")),
+  );
 }
 
 function askPin(dialog, event) {

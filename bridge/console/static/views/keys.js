@@ -12,6 +12,7 @@ import { presence } from "../parts/presence.js";
 import { badge, card, empty, notice, prose, tabs, titled } from "../parts/widgets.js";
 import { overview } from "./keys/overview.js";
 import { passkeysPanel } from "./keys/passkeys.js";
+import { phoneCard } from "./keys/phone.js";
 import { pinPanel } from "./keys/pin.js";
 import { trialPanel } from "./keys/trial.js";
 
@@ -114,7 +115,7 @@ function render(_, signal) {
     fill(problems, reply.problems.map(problem));
   }
 
-  const content = [tiles, panel, problems, news];
+  const content = [tiles, panel, problems, phoneCard(), news];
   const view = loaded(async () => {
     show(await get("/devices"));
     return content;

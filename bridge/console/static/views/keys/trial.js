@@ -1,4 +1,4 @@
-// A trial registration and sign-in with one key.
+// A trial registration and sign-in with one key, or a phone.
 
 import { converse } from "../../parts/conversation.js";
 import { h } from "../../parts/dom.js";
@@ -14,6 +14,8 @@ const ALGORITHMS = { ES256: -7, EdDSA: -8, RS256: -257 };
 export function trialPanel(device) {
   const [name, origin] = [input({ value: "trial" }), input({ value: ORIGIN, inputmode: "url" })];
   const [verify, passkey] = [checkbox(), checkbox()];
+  const [noun, otherwise] =
+    device.id === "phone" ? ["phone", "A phone may keep one anyway."] : ["key", "Otherwise nothing does."];
   const result = outcome();
   const userVerification = () => (verify.checked ? "required" : "discouraged");
   let allowCredentials;
@@ -54,11 +56,11 @@ export function trialPanel(device) {
   }
 
   const fields = [
-    h("p.muted", "Register with this key and sign in, as a site would. The daemon verifies and records both."),
+    h("p.muted", `Register with this ${noun} and sign in, as a site would. The daemon verifies and records both.`),
     fieldRow(field("User name", name), field("Site", origin)),
     fieldRow(
       field("Verify the user", verify, "Asks for the PIN or a fingerprint."),
-      field("Use a passkey", passkey, "It stays on the key until deleted. Otherwise nothing does."),
+      field("Use a passkey", passkey, `It stays on the ${noun} until deleted. ${otherwise}`),
     ),
   ];
   return [form(fields, { Register: () => result.show(register), "Sign in": () => result.show(signIn) }), result];
