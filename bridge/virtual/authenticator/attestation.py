@@ -8,6 +8,7 @@ from typing import Any
 from uuid import UUID
 
 from asn1crypto import core
+from asn1crypto.x509 import Certificate
 from cryptography import x509
 
 from bridge.virtual import certificates
@@ -48,6 +49,23 @@ def enterprise(aaguid: UUID, serial_number: bytes) -> Attester:
     serial = x509.UnrecognizedExtension(SERIAL_NUMBER_OID, core.OctetString(serial_number).dump())
     extensions = [certificates.aaguid_extension(aaguid.bytes), certificates.extension(serial)]
     return Attester(*_issue(aaguid.bytes + serial_number, extensions))
+
+
+@functools.cache
+def version_1() -> Attester:
+    key, der = _issue(b"version 1", [])
+    certificate = Certificate.load(der)
+    signed = certificate["tbs_certificate"]
+    signed["version"], signed["extensions"] = "v1", None
+    certificate["signature_value"] = _root().key.sign(signed.dump(force=True))
+    return Attester(key, certificate.dump(force=True))
+
+
+@functools.cache
+def without_unit() -> Attester:
+    key = SigningKey.generate(seed=b"virtual key attestation without a unit")
+    subject = certificates.name("fido-bridge virtual key", unit=None)
+    return Attester(key, certificates.der(_root().issue(key, subject=subject)))
 
 
 @functools.cache

@@ -22,6 +22,10 @@ from bridge.virtual.authenticator.volatile import IssuedToken
 
 CLIENT_DATA_HASH_BYTES = 32
 _OPTION_DEFAULTS = {"rk": False, "up": True, "uv": False}
+_WRONG_FINGER = {
+    Quirk.WRONG_FINGER_AS_DENIED: ERR.OPERATION_DENIED,
+    Quirk.WRONG_FINGER_AS_AUTH_INVALID: ERR.PIN_AUTH_INVALID,
+}
 
 
 @dataclass
@@ -40,6 +44,7 @@ class CeremonyState:
     present: bool = False
     verified: bool = False
     by_built_in_uv: bool = False
+    signed: list[CredentialSource] = field(default_factory=list)  # In this series of assertions.
     _token: IssuedToken | None = None
     _touched: bool = False
 
@@ -109,6 +114,8 @@ class CeremonyState:
         if token := self.key.volatile.token:
             token.user_present = token.legacy = False
             token.permissions &= Permission.LARGE_BLOB_WRITE
+            if Quirk.TOUCH_VOIDS_TOKEN in self.key.quirks:
+                token.permissions = Permission(0)
 
     def authenticator_data(
         self, sign_count: int, outputs: dict[str, Any], credential_data: bytes = b""
@@ -137,7 +144,10 @@ class CeremonyState:
         self.by_built_in_uv = token.built_in_uv
 
     def _verify_built_in(self) -> None:
-        if not verification.perform_built_in_uv(self.key, self.link, internal_retry=True):
+        quirky = next((status for quirk, status in _WRONG_FINGER.items() if quirk in self.key.quirks), None)
+        if not verification.perform_built_in_uv(self.key, self.link, internal_retry=quirky is None):
+            if quirky and self.key.state.uv_retries:
+                raise CtapError(quirky)
             if self.key.has_pin and self._pin_could_serve:
                 raise CtapError(ERR.PUAT_REQUIRED)
             raise CtapError(ERR.OPERATION_DENIED if self.key.state.uv_retries else ERR.PIN_BLOCKED)

@@ -9,7 +9,7 @@ from fido2.ctap import CtapError
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import Members, RawText
-from bridge.virtual.authenticator.key import VirtualKey
+from bridge.virtual.authenticator.key import U2F_ONLY_MARK, VirtualKey
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import Account, CredentialSource
 from bridge.wire.codec import Binary
@@ -61,6 +61,8 @@ def read_credential_list(key: VirtualKey, parameters: Members, member: int) -> l
     longest = key.profile.limit("maxCredentialIdLength", MAX_CREDENTIAL_ID_BYTES)
     if Quirk.SHORT_LISTS in key.quirks and any(len(credential_id) > longest for credential_id in ids):
         raise CtapError(ERR.LIMIT_EXCEEDED)
+    if Quirk.SEPARATE_U2F_CREDENTIALS in key.quirks:
+        return [credential_id for credential_id in ids if not credential_id.startswith(U2F_ONLY_MARK)]
     return ids
 
 

@@ -22,6 +22,7 @@ from bridge.wire.codec import Binary
 USER_ACTION_SECONDS = 30.0
 TAP_PRESENCE_SECONDS = 120
 CREDENTIAL_ID_BYTES = 64
+U2F_ONLY_MARK = b"U2F only"  # Starts the handles that CTAP2 does not know.
 
 
 @dataclass
@@ -97,7 +98,8 @@ class VirtualKey:
             denied = Quirk.CANCEL_AS_DENIED in self.quirks
             raise CtapError(ERR.OPERATION_DENIED if denied else ERR.KEEPALIVE_CANCEL)
         if gesture is None or gesture is Gesture.WALK_AWAY:
-            raise CtapError(ERR.USER_ACTION_TIMEOUT)
+            denied = Quirk.TIMEOUT_AS_DENIED in self.quirks
+            raise CtapError(ERR.OPERATION_DENIED if denied else ERR.USER_ACTION_TIMEOUT)
         if gesture is Gesture.DECLINE:
             raise CtapError(ERR.OPERATION_DENIED)
         return gesture

@@ -9,10 +9,11 @@ from uuid import UUID
 
 import cbor2
 
-from bridge.ctap.names import INFO_MEMBERS
+from bridge.ctap.names import INFO_MEMBERS, PUBLIC_KEY
 from bridge.virtual.authenticator.quirks import Quirk
 
 ES256 = -7
+SM2 = -48  # As some keys numbered it, before ML-DSA-44 was given this number.
 DEFAULT_MAX_MSG_SIZE = 1024
 DEFAULT_MIN_PIN_LENGTH = 4
 MAX_PIN_BYTES = 63
@@ -100,6 +101,16 @@ class Profile:
             profile = profile.with_info(forcePINChange=True)
         if Quirk.SHORT_LISTS in quirks:
             profile = profile.with_info(maxCredentialCountInList=2, maxCredentialIdLength=64)
+        if Quirk.WRONG_FINGER_AS_DENIED in quirks or Quirk.WRONG_FINGER_AS_AUTH_INVALID in quirks:
+            profile = profile.with_options(uv=True, pinUvAuthToken=None)
+        if Quirk.SM2_AS_ML_DSA in quirks:
+            listed = dict.fromkeys((*profile.algorithms, SM2))
+            profile = profile.with_info(algorithms=[{"alg": alg, "type": PUBLIC_KEY} for alg in listed])
+        if Quirk.UPPER_CASE_TRANSPORTS in quirks:
+            profile = profile.with_info(transportsForReset=["USB", "NFC"])
+        if Quirk.FORMATS_WITHOUT_2_2 in quirks:
+            versions = [version for version in profile.versions if version not in ("FIDO_2_2", "FIDO_2_3")]
+            profile = profile.with_info(versions=versions, attestationFormats=["packed", "none"])
         return profile
 
     @property

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from enum import Enum
 from typing import Self
+from urllib.parse import urljoin
+
+_METADATA = "https://fidoalliance.org/metadata/"
 
 
 class ReportedQuirk(Enum):
-    """Its members are a name, the GitHub thread that reports the behaviour, and what the behaviour is."""
+    """Its members are a name, a source (a GitHub thread or project, or an address), and the behaviour."""
 
     _value_: str
     report: str
@@ -16,7 +19,7 @@ class ReportedQuirk(Enum):
     def __new__(cls, name: str, report: str = "", meaning: str = "") -> Self:
         quirk = object.__new__(cls)
         quirk._value_ = name
-        quirk.report = "https://github.com/" + report.replace("#", "/issues/")
+        quirk.report = urljoin("https://github.com/", report.replace("#", "/issues/"))
         quirk.meaning = meaning
         return quirk
 
@@ -128,4 +131,69 @@ class Quirk(ReportedQuirk):
         "no-power-cycle-state",
         "canokeys/canokey-core",
         "After three wrong PINs it refuses any PIN unseen, and getPINRetries does not say so.",
+    )
+    REPEATS_HMAC_SECRET = (
+        "repeats-hmac-secret",
+        "solokeys/solo1",
+        "The third and later assertions of a series carry the second credential's hmac-secret.",
+    )
+    TIMEOUT_AS_DENIED = (
+        "timeout-as-denied",
+        "solokeys/solo1#289",
+        "A wait for a touch ends with OPERATION_DENIED instead of USER_ACTION_TIMEOUT.",
+    )
+    SILENT_ASKS_FOR_TOUCH = (
+        "silent-asks-for-touch",
+        "solokeys/solo1",
+        "A silent assertion signals once that it needs a touch, and is answered without one.",
+    )
+    TOUCH_VOIDS_TOKEN = (
+        "touch-voids-token",
+        "canokeys/canokey-core",
+        "A touch takes every permission from the token, even that to write a large blob.",
+    )
+    IGNORES_ALWAYS_UV_TOGGLE = (
+        "ignores-always-uv-toggle",
+        "polhenarejos/pico-fido",
+        "toggleAlwaysUv succeeds, and changes nothing.",
+    )
+    SM2_AS_ML_DSA = (
+        "sm2-as-ml-dsa",
+        "canokeys/canokey-core",
+        "Lists algorithm -48, which is ML-DSA-44, and answers it with a key on curve 9, its number for SM2.",
+    )
+    WRONG_FINGER_AS_DENIED = (
+        "wrong-finger-as-denied",
+        "mozilla/authenticator-rs",
+        "Has a fingerprint reader but no tokens for it, and answers a wrong finger with OPERATION_DENIED.",
+    )
+    WRONG_FINGER_AS_AUTH_INVALID = (
+        "wrong-finger-as-auth-invalid",
+        "mozilla/authenticator-rs",
+        "Has a fingerprint reader but no tokens for it, and answers a wrong finger with PIN_AUTH_INVALID.",
+    )
+    SEPARATE_U2F_CREDENTIALS = (
+        "separate-u2f-credentials",
+        "solokeys/solo1#173",
+        "CTAP2 does not know the credentials that U2F made.",
+    )
+    VERSION_1_CERTIFICATE = (
+        "version-1-certificate",
+        "google/OpenSK#455",
+        "Its attestation certificate is of version 1.",
+    )
+    CERTIFICATE_WITHOUT_OU = (
+        "certificate-without-ou",
+        "polhenarejos/pico-fido",
+        "The subject of its attestation certificate has no OU.",
+    )
+    UPPER_CASE_TRANSPORTS = (
+        "upper-case-transports",
+        _METADATA,
+        "Lists USB and NFC in transportsForReset in upper case.",
+    )
+    FORMATS_WITHOUT_2_2 = (
+        "formats-without-2-2",
+        _METADATA,
+        "Lists attestationFormats, and no version after FIDO_2_1.",
     )

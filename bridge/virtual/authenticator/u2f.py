@@ -8,11 +8,12 @@ from enum import IntEnum
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from bridge.virtual.authenticator import attestation
-from bridge.virtual.authenticator.key import VirtualKey
+from bridge.virtual.authenticator.key import U2F_ONLY_MARK, VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.user import Gesture
 from bridge.virtual.keys import Algorithm, SigningKey
+from bridge.wire.codec import Binary
 
 REGISTER, AUTHENTICATE, VERSION = 1, 2, 3
 NAMES = {REGISTER: "u2fRegister", AUTHENTICATE: "u2fAuthenticate", VERSION: "u2fVersion"}
@@ -90,6 +91,8 @@ def _register(key: VirtualKey, data: bytes, link: Link) -> bytes:
     _test_presence(key, link)
     signing_key = SigningKey.generate(Algorithm.ES256)
     credential = key.new_credential(application, signing_key)
+    if Quirk.SEPARATE_U2F_CREDENTIALS in key.quirks:
+        credential.id = Binary(U2F_ONLY_MARK + credential.id[len(U2F_ONLY_MARK) :])
     key.state.add(credential)
     point: bytes = signing_key.public_key.public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)
     attestation_key, certificate = attestation.u2f_batch()

@@ -143,6 +143,8 @@ class Card:
             self.reset()
         if self.selected != FIDO_AID:
             raise Refused(Status.UNKNOWN_INSTRUCTION)
+        if NfcQuirk.CONTACT_INTERFACE in self.quirks:
+            raise Refused(Status.CONDITIONS_NOT_SATISFIED)
         if (apdu.cla, apdu.ins) == (CTAP_CLASS, NFCCTAP_CONTROL):
             return self._deselect(apdu)
         reply = self._applet.process(apdu)

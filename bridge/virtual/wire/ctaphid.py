@@ -267,6 +267,8 @@ class Ctaphid:
             self._fail(request.channel, reply)
         elif len(reply) > MAX_MESSAGE_SIZE:
             self._fail(request.channel, Error.OTHER)
+        elif request.command == CTAPHID.CBOR and HidQuirk.CBOR_REPLY_AS_MSG in self._quirks:
+            self._reply(request.channel, CTAPHID.MSG, reply)
         else:
             self._reply(request.channel, request.command, reply)
 

@@ -46,6 +46,11 @@ class HidQuirk(ReportedQuirk):
         "Yubico/libfido2#819",
         "U2F answers another key's handle with a CTAPHID error.",
     )
+    CBOR_REPLY_AS_MSG = (
+        "cbor-reply-as-msg",
+        "QubesOS/qubes-issues#10981",
+        "The reply to a CBOR request is labelled MSG.",
+    )
 
 
 class NfcQuirk(ReportedQuirk):
@@ -113,4 +118,9 @@ class NfcQuirk(ReportedQuirk):
         "powered-down-when-idle",
         "LudovicRousseau/PCSC",
         "Has lost power before every SELECT, as under pcscd when idle: it forgets wrong PINs and a used tap.",
+    )
+    CONTACT_INTERFACE = (
+        "contact-interface",
+        "trussed-dev/fido-authenticator#38",
+        "Takes SELECT, and answers everything else with 6985, as in a contact reader.",
     )

@@ -11,7 +11,12 @@ from bridge.wire.errors import BridgeError
 from tests.client.bench import PIN, Person, refused
 
 GET_PIN_TOKEN = bytes.fromhex("06a601020209")  # How the command that spends an attempt starts.
-WORKING_QUIRKS = set(NfcQuirk) - {NfcQuirk.ACCESS_DENIED, NfcQuirk.HELD_BY_ANOTHER, NfcQuirk.LIFTED_ONCE}
+WORKING_QUIRKS = set(NfcQuirk) - {
+    NfcQuirk.ACCESS_DENIED,
+    NfcQuirk.CONTACT_INTERFACE,
+    NfcQuirk.HELD_BY_ANOTHER,
+    NfcQuirk.LIFTED_ONCE,
+}
 
 
 class Retapper(Person):

@@ -11,6 +11,7 @@ from bridge.virtual.authenticator.encoding import Members
 from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import MAX_PIN_BYTES, Profile
+from bridge.virtual.authenticator.quirks import Quirk
 
 _MESSAGE_PREFIX = b"\xff" * 32 + bytes([Command.CONFIG])
 
@@ -31,7 +32,8 @@ def config(key: VirtualKey, parameters: Members, _: Link) -> None:
         case ConfigSubcommand.ENABLE_ENTERPRISE_ATTESTATION:
             state.enterprise_attestation = True
         case ConfigSubcommand.TOGGLE_ALWAYS_UV:
-            state.always_uv = not state.always_uv
+            if Quirk.IGNORES_ALWAYS_UV_TOGGLE not in key.quirks:
+                state.always_uv = not state.always_uv
         case ConfigSubcommand.SET_MIN_PIN_LENGTH:
             _set_min_pin_length(key, arguments)
         case ConfigSubcommand.ENABLE_LONG_TOUCH_FOR_RESET:

@@ -48,6 +48,9 @@ def get_assertion(key: VirtualKey, parameters: Members, link: Link) -> Reply:
     # CTAP 2.0 wants a touch even before it admits to having nothing.
     if up and (credentials or not key.profile.ctap2_1):
         ceremony.collect_presence()
+    if not up and Quirk.SILENT_ASKS_FOR_TOUCH in key.quirks:
+        with link.wait_for_touch():
+            pass
     if not credentials:
         raise CtapError(ERR.NO_CREDENTIALS)
 
@@ -80,6 +83,7 @@ def _sign(
     *,
     with_names: bool,
 ) -> Reply:
+    ceremony.signed.append(credential)
     outputs = requested.run(credential)
     auth_data = ceremony.authenticator_data(credential.count_signature(), outputs)
     reply: Reply = {

@@ -20,9 +20,12 @@ from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.extensions import hmac_secret
 from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
+from bridge.virtual.authenticator.profile import SM2
 from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import Account, CredentialSource, Protection, hash_rp_id
 from bridge.virtual.keys import Algorithm, SigningKey
+
+_SM2_LABELS = {3: SM2, -1: 9}  # COSE's alg and crv.
 
 
 def make_credential(key: VirtualKey, parameters: Members, link: Link) -> Reply:
@@ -52,7 +55,10 @@ def make_credential(key: VirtualKey, parameters: Members, link: Link) -> Reply:
     _check_exclusion(ceremony, exclude_list or [])
     ceremony.collect_presence()
 
-    signing_key = SigningKey.generate(algorithm)
+    # `cryptography` has no SM2, so a P-256 key goes out under its numbers.
+    is_sm2 = algorithm == SM2 and Quirk.SM2_AS_ML_DSA in key.quirks
+    signing_key = SigningKey.generate(Algorithm.ES256 if is_sm2 else algorithm)
+    public_key = signing_key.cose() | (_SM2_LABELS if is_sm2 else {})
     credential = _new_credential(key, account.rp_id, signing_key)
     outputs = requested.run(credential)
     if ceremony.option("rk"):
@@ -60,7 +66,7 @@ def make_credential(key: VirtualKey, parameters: Members, link: Link) -> Reply:
         credential.account = account
     key.state.add(credential)
 
-    data = attested_credential_data(key.profile.aaguid.bytes, credential.id, key.encode(signing_key.cose()))
+    data = attested_credential_data(key.profile.aaguid.bytes, credential.id, key.encode(public_key))
     auth_data = ceremony.authenticator_data(credential.sign_count, outputs, data)
     reply: Reply = {MakeCredentialReply.AUTH_DATA: auth_data}
     reply[MakeCredentialReply.FMT] = "packed" if attests else "none"
@@ -169,4 +175,8 @@ def _make_room(key: VirtualKey, credential: CredentialSource, account: Account) 
 def _attester(key: VirtualKey, signing_key: SigningKey, *, enterprise: bool) -> Attester:
     if enterprise:
         return attestation.enterprise(key.profile.aaguid, bytes(key.state.serial_number))
+    if Quirk.VERSION_1_CERTIFICATE in key.quirks:
+        return attestation.version_1()
+    if Quirk.CERTIFICATE_WITHOUT_OU in key.quirks:
+        return attestation.without_unit()
     return Attester(signing_key) if key.profile.self_attestation else attestation.batch(key.profile.aaguid)

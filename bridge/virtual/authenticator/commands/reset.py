@@ -21,7 +21,7 @@ def reset(key: VirtualKey, _: Members, link: Link) -> None:
     )
     if has_window and key.volatile.uptime > RESET_WINDOW_SECONDS:
         raise CtapError(ERR.NOT_ALLOWED)
-    if link.transport not in (profile.info.get("transportsForReset") or [link.transport]):
+    if link.transport not in map(str.lower, profile.info.get("transportsForReset") or [link.transport]):
         raise CtapError(ERR.NOT_ALLOWED)
     key.wait_for_touch(link)
 

@@ -12,6 +12,7 @@ from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.ceremony import CeremonyState, ExtensionHandler
 from bridge.virtual.authenticator.encoding import Members
 from bridge.virtual.authenticator.pin_protocol import SharedSecret
+from bridge.virtual.authenticator.quirks import Quirk
 from bridge.virtual.authenticator.state import CredentialSource, random
 
 NAME = "hmac-secret"
@@ -60,6 +61,8 @@ def _check_at_assertion(ceremony: CeremonyState, value: dict[int, Any]) -> None:
 
 
 def _output(ceremony: CeremonyState, credential: CredentialSource, value: dict[int, Any]) -> bytes | None:
+    if Quirk.REPEATS_HMAC_SECRET in ceremony.key.quirks and len(ceremony.signed) > 1:
+        credential = ceremony.signed[1]
     cred_random = credential.cred_random_with_uv if ceremony.verified else credential.cred_random_without_uv
     if cred_random is None:
         return None
