@@ -10,18 +10,25 @@ from bridge.daemon.coredump import forbid_core_dumps
 from bridge.files.textfile import read_text
 from bridge.sdk import Client
 
-_FORMATS = click.Choice(["packed", "fido-u2f", "tpm", "android-key"])
 _ANCHORS = "test-p256 (default), test-p384, test-ed25519, test-rsa, or none for self-attestation"
 
 
+class _Format(click.Choice[str]):
+    """In any case, and with or without the hyphen."""
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        spellings = {choice.replace("-", ""): choice for choice in self.choices}
+        plain = value.lower().replace("-", "").replace("_", "")
+        return super().convert(spellings.get(plain, value), param, ctx)
+
+
 @click.command()
-@click.option("--format", "fmt", type=_FORMATS, default="packed", show_default=True)
+@click.option("--preset", "preset_id", metavar="ID", help="Start from this preset.")
+@click.option("--format", "fmt", type=_Format(["packed", "fido-u2f", "tpm", "android-key"]), help="[packed]")
 @click.option("--rp", "--rp-id", "rp_id", metavar="ID", help="The RP ID [the origin's host, or example.com].")
 @click.option("--origin", metavar="URL", help="The origin [https://RP_ID].")
 @click.option("--challenge", metavar="BASE64URL", help="The challenge [generated].")
-@click.option(
-    "--algorithm", metavar="NAME", default="ES256", show_default=True, help="A COSE name or number."
-)
+@click.option("--algorithm", metavar="NAME", help="A COSE name or number [ES256].")
 @click.option("--aaguid", metavar="UUID", help="The model to claim.")
 @click.option("--anchor", metavar="NAME", help=f"{_ANCHORS}.")
 @click.option("--certificate", metavar="FILE", help="Your own CA or attestation certificate, in PEM.")
@@ -32,7 +39,8 @@ _ANCHORS = "test-p256 (default), test-p384, test-ed25519, test-rsa, or none for 
 @with_backend
 def attest(
     backend: Client,
-    fmt: str,
+    preset_id: str | None,
+    fmt: str | None,
     rp_id: str | None,
     certificate: str | None,
     key: str | None,
@@ -42,7 +50,7 @@ def attest(
     """Generate a valid registration, and print it as JSON that `attest-replay` takes."""
     if key and not certificate:
         raise click.UsageError("--key needs --certificate.")
-    request = {"format": fmt, "rpId": rp_id, **rest}
+    request = {"presetId": preset_id, "format": fmt, "rpId": rp_id, **rest}
     if certificate:
         forbid_core_dumps()
         request["certificate"] = text = _read_pem(certificate)

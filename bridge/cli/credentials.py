@@ -104,10 +104,10 @@ def revoke(backend: Client, credential_id: str, rp_id: str | None, as_json: bool
 @_one_credential("delete")
 @yes_option
 def delete(backend: Client, credential_id: str, rp_id: str | None, yes: bool, as_json: bool) -> None:
-    """Forget a credential. The key keeps it, and the bridge can no longer check or refuse it."""
+    """Forget a credential. The key keeps it, and the bridge can no longer check it. A revocation stays."""
     found = backend.request("GET", _path(credential_id), query={"rpId": rp_id})
-    lost = "that it was revoked" if found["revoked"] else "its public key and counter"
-    if not (yes or tty.confirm(f"Delete {_describe(found)}? The bridge will forget {lost}.")):
+    after = "It stays revoked." if found["revoked"] else "The bridge will forget its public key and counter."
+    if not (yes or tty.confirm(f"Delete {_describe(found)}? {after}")):
         raise click.ClickException("Nothing was deleted. Answer yes at a terminal, or pass --yes.")
     deleted = backend.request("DELETE", _path(credential_id), query={"rpId": found["rpId"]})
     if as_json:
@@ -163,6 +163,10 @@ def import_(backend: Client, file: str, as_json: bool) -> None:
         print_json(total)
     else:
         say("Added {addedCount}, updated {updatedCount}, unchanged {unchangedCount}.".format_map(total))
+    if dropped := total["trustDroppedCount"]:
+        tell(
+            f"{dropped} of them were stored with trust `none`: only an operator can import a record's trust."
+        )
     for conflict in total["conflicts"]:
         tell("Skipped {id} of {rpId} ({section}): {problem}.".format_map(conflict))
     if total["conflicts"]:

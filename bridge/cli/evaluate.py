@@ -38,7 +38,10 @@ def evaluate(backend: Client, file: str, mode: str | None, as_json: bool) -> Non
     FILE is JSON with rpId, origin, challenge and credential, and for inline mode publicKey and signCount.
     In stored mode a pass advances the stored counter.
     """
-    _report(backend.request("POST", "/fido2/evaluate", _read_request(file), query={"mode": mode}), as_json)
+    verdict = backend.request("POST", "/fido2/evaluate", _read_request(file), query={"mode": mode})
+    if not as_json:
+        _print_hints(verdict.pop("hints", []))  # First, because scripts read the result from the last line.
+    _report(verdict, as_json)
 
 
 @click.command()
@@ -90,6 +93,7 @@ def attest_replay(
     request = {} if file is None else _read_request(file)
     if roots or anchor:  # Else the file's own anchors could pass what those named here would not.
         request |= {"roots": [read_certificates(path) for path in roots], "anchor": anchor}
+        request.pop("trustAnchorPem", None)
     if intermediates:
         request["intermediates"] = [read_certificates(path) for path in intermediates]
     request |= {name: value for name, value in (("attestationId", attestation_id), ("at", at)) if value}
@@ -105,12 +109,16 @@ def _read_request(file: str) -> Json:
     return request
 
 
+def _print_hints(hints: list[Json]) -> None:
+    for hint in hints:
+        say(f"Hint: {hint['message']} [{hint['code']}]")
+
+
 def _report(verdict: Json, as_json: bool) -> None:
     if as_json:
         print_json(verdict)
     else:
         print_verdict(verdict)
-        for hint in verdict.get("hints", ()):
-            say(f"Hint: {hint['message']} [{hint['code']}]")
+        _print_hints(verdict.get("hints", []))
     if verdict["result"] != "pass":
         sys.exit(1)

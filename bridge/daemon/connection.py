@@ -1,4 +1,4 @@
-"""One caller's connection: who it is, how many it may have, and how long it may dawdle."""
+"""One caller's connection: who it is, how many it may have, and how long it may take."""
 
 from __future__ import annotations
 
@@ -21,8 +21,10 @@ MAX_CONNECTIONS_EACH = 256
 PATIENCE_SECONDS = 10.0  # For a request's head, for its body, and for each write of the reply.
 IDLE_SECONDS = 60.0
 
-# A user can pose as many sandboxes. Counted one by one, callers with no grant could take every connection.
-_STRANGERS = "callers with no grant"
+# The libraries' defaults would let each connection buffer over a megabyte before anyone looks at it.
+_READ_BYTES = 16 << 10
+_MOST_HEADERS = 48
+_LONGEST_HEADER = 2048
 
 
 class Connection(web.RequestHandler):
@@ -30,15 +32,24 @@ class Connection(web.RequestHandler):
 
     def __init__(self, server: web.Server, bridge: Bridge, census: Counter[object]) -> None:
         loop = asyncio.get_running_loop()
-        super().__init__(server, loop=loop, keepalive_timeout=IDLE_SECONDS, auto_decompress=False)
+        super().__init__(
+            server,
+            loop=loop,
+            keepalive_timeout=IDLE_SECONDS,
+            auto_decompress=False,
+            read_bufsize=_READ_BYTES // 2,
+            max_headers=_MOST_HEADERS,
+            max_field_size=_LONGEST_HEADER,
+        )
         self._bridge, self._census = bridge, census
         self._counted_as: object = None
         self.first_request = loop.call_later(PATIENCE_SECONDS, self.force_close)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
+        transport.max_size = _READ_BYTES  # type: ignore[attr-defined]
         self.caller = identify(transport.get_extra_info("socket"))
-        who = self.caller.identity if self._bridge.config.grants(self.caller).held else _STRANGERS
+        who = self._bridge.config.grants(self.caller).counted_as
         if self._census[who] < MAX_CONNECTIONS_EACH and self._census.total() < MAX_CONNECTIONS:
             self._census[who] += 1
             self._counted_as = who

@@ -4,7 +4,10 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from bridge.wire.clipping import clip, clip_json
+
 _OURS = ("bridge", "transports")
+_LONGEST_MESSAGE = 8192
 
 
 class JsonLines(logging.Formatter):
@@ -12,11 +15,11 @@ class JsonLines(logging.Formatter):
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
-            "message": record.getMessage(),
-            **getattr(record, "fields", {}),
+            "message": clip(record.getMessage(), _LONGEST_MESSAGE),
+            **clip_json(getattr(record, "fields", {})),
         }
         if record.exc_info:
-            line["traceback"] = self.formatException(record.exc_info)
+            line["traceback"] = clip(self.formatException(record.exc_info), 4 * _LONGEST_MESSAGE)
         return json.dumps(line, default=str)
 
 

@@ -8,7 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
 from aiohttp import web
@@ -16,12 +16,11 @@ from aiohttp import web
 from bridge.daemon import connection as limits
 from bridge.daemon.connection import Connection, error_response, json_response
 from bridge.daemon.listener import listen
-from bridge.daemon.reasons import SLOW_SENDER
+from bridge.daemon.workload import Workload
 from bridge.service.catalog import catalog
 from bridge.service.context import Bridge
-from bridge.service.dispatch import Dispatch
+from bridge.service.dispatch import Dispatch, error_event
 from bridge.service.events import Event
-from bridge.service.limits import check_size
 from bridge.wire import codec
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
@@ -34,7 +33,8 @@ class Server:
     def __init__(self, bridge: Bridge) -> None:
         catalog()  # Import every operation now, rather than on the first request.
         self._bridge = bridge
-        self._threads = ThreadPoolExecutor(limits.MAX_CONNECTIONS, thread_name_prefix="request")
+        self._workload = Workload()
+        self._recorder = ThreadPoolExecutor(1, thread_name_prefix="refusals")
         self._running: set[Deadline] = set()
 
     @asynccontextmanager
@@ -53,32 +53,48 @@ class Server:
                 deadline.cancel()
             http.pre_shutdown()
             await http.shutdown(_GRACE_SECONDS / 2)  # aiohttp waits this long twice.
-            self._threads.shutdown(wait=False)
+            self._workload.close()
+            self._recorder.shutdown(wait=False)
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         connection = request.protocol
         assert isinstance(connection, Connection)
         connection.first_request.cancel()
-        try:
-            dispatch = Dispatch(self._bridge, connection.caller, request.method, request.raw_path)
-            body = await _read_body(request, dispatch.operation.max_body) if dispatch.granted else b""
-        except BridgeError as error:
-            return error_response(error)
-        self._running.add(dispatch.deadline)
-        try:
-            if dispatch.operation.streams or NDJSON in request.headers.get("Accept", ""):
-                return await self._stream(request, dispatch, body)
-            return await self._reply(request, dispatch, body)
-        except (TimeoutError, ConnectionError):
-            connection.abort()
-            raise asyncio.CancelledError from None
-        finally:
-            self._running.discard(dispatch.deadline)
-            dispatch.deadline.cancel()  # If the caller hung up, this is what stops the keys.
+        with ExitStack() as held:
+            try:
+                dispatch = Dispatch(self._bridge, connection.caller, request.method, request.raw_path)
+                streams = dispatch.operation.streams or NDJSON in request.headers.get("Accept", "")
+                if refusal := dispatch.refuse():
+                    return await self._refuse(*refusal, streams=streams)
+                body = await self._workload.read_body(request, dispatch, held)
+                await self._workload.take_turn(dispatch, held)
+            except BridgeError as error:
+                return error_response(error)
+            self._running.add(dispatch.deadline)
+            try:
+                return await (self._stream if streams else self._reply)(request, dispatch, body, held)
+            except (TimeoutError, ConnectionError):
+                connection.abort()
+                raise asyncio.CancelledError from None
+            finally:
+                self._running.discard(dispatch.deadline)
+                dispatch.deadline.cancel()  # If the caller hung up, this is what stops the keys.
 
-    async def _reply(self, request: web.BaseRequest, dispatch: Dispatch, body: bytes) -> web.StreamResponse:
+    async def _refuse(self, error: BridgeError, is_new: bool, *, streams: bool) -> web.StreamResponse:
+        """A refusal gets no thread. Only the first of its kind waits, for the one that records them all."""
+        if is_new:
+            await asyncio.wrap_future(self._recorder.submit(self._bridge.refusals.flush))
+        if not streams:
+            return error_response(error)
+        return web.Response(
+            body=codec.encode(error_event(error)) + b"\n", status=error.status, content_type=NDJSON
+        )
+
+    async def _reply(
+        self, request: web.BaseRequest, dispatch: Dispatch, body: bytes, held: ExitStack
+    ) -> web.StreamResponse:
         try:
-            reply = await asyncio.get_running_loop().run_in_executor(self._threads, dispatch.perform, body)
+            reply = await asyncio.wrap_future(self._workload.start(held, dispatch.perform, body))
             response = json_response(reply)
         except BridgeError as error:
             response = error_response(error)
@@ -87,7 +103,9 @@ class Server:
             await response.write_eof()
         return response
 
-    async def _stream(self, request: web.BaseRequest, dispatch: Dispatch, body: bytes) -> web.StreamResponse:
+    async def _stream(
+        self, request: web.BaseRequest, dispatch: Dispatch, body: bytes, held: ExitStack
+    ) -> web.StreamResponse:
         loop = asyncio.get_running_loop()
         events: asyncio.Queue[Event] = asyncio.Queue()
 
@@ -95,7 +113,7 @@ class Server:
             with suppress(RuntimeError):  # The loop has closed, and the caller with it.
                 loop.call_soon_threadsafe(events.put_nowait, event)
 
-        self._threads.submit(dispatch.stream, body, emit)
+        self._workload.start(held, dispatch.stream, body, emit)
         event = await events.get()
         # A request that is refused before anything happens keeps its own status.
         status = event["status"] if event["event"] == "error" else 200
@@ -108,21 +126,6 @@ class Server:
                     return response
                 await response.write(codec.encode(event) + b"\n")
             event = await events.get()
-
-
-async def _read_body(request: web.BaseRequest, limit: int) -> bytes:
-    check_size(request.content_length or 0, limit)
-    if request.headers.get("Expect", "").lower() == "100-continue" and request.transport:
-        request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-    body = bytearray()
-    try:
-        async with asyncio.timeout(limits.PATIENCE_SECONDS):
-            while chunk := await request.content.readany():
-                body += chunk
-                check_size(len(body), limit)
-    except TimeoutError:
-        raise SLOW_SENDER(f"The body took over {limits.PATIENCE_SECONDS:g} s. Send it all at once.") from None
-    return bytes(body)
 
 
 @contextmanager

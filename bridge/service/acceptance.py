@@ -9,9 +9,10 @@ from msgspec import Meta
 
 from bridge.client.options import RegistrationOptions
 from bridge.client.webauthn.ceremonies import Authentication, Registration
+from bridge.service.access.ceremonies import refuse_raw_credentials
 from bridge.service.call import Call
 from bridge.service.reasons import CREDENTIAL_ID_TAKEN
-from bridge.store import Attestation, Credential, Source, credential_id_hash
+from bridge.store import Attestation, Credential, Source, bounds, credential_id_hash
 from bridge.trust.judge import Registered, judge_assertion, judge_registration
 from bridge.trust.verdict import Verdict
 from bridge.verify.credential_json import Assertion
@@ -37,12 +38,12 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
     response = codec.to_json(credential) if web else bytes(credential.response.attestation_object)
     judgement = judge_registration(call.bridge.trust, response, expected, virtual=made.device.virtual)
     verdict = judgement.verdict if options.wants_attestation else judgement.verdict.anonymous()
-    call.audit.credential_id = credential.raw_id
+    call.audit.credential_id, call.audit.key_answered = credential.raw_id, True
     if judgement.verified is None:
         raise verdict.as_error(_WITHHELD)
     record = Credential.registered(expected.rp_id, judgement.verified, judgement.verdict, Source.CEREMONY)
     record.user_handle, record.user_name = options.user.id, options.user.name
-    record.transports = credential.response.transports
+    record.transports, record.raw = credential.response.transports, not web
     properties = credential.client_extension_results.cred_props
     record.discoverable = properties.rk if properties else options.resident_key == "required" or None
     call.audit.result = verdict.result
@@ -50,7 +51,9 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
         if not store.credentials.add(record):
             raise CREDENTIAL_ID_TAKEN("The key gave out a credential ID that is taken. Use another key.")
         if web and options.wants_attestation:
-            store.attestations.add(_replayable(record, expected, codec.to_json(credential)))
+            attestation = _replayable(record, expected, codec.to_json(credential))
+            if not bounds.is_too_large(attestation):
+                store.attestations.add(attestation)
         call.store_audit()
     return verdict
 
@@ -58,8 +61,12 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
 def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[KnownCredential]) -> Verdict:
     """Raises unless the verdict is a pass or, for want of a public key, unchecked."""
     credential, expected, store = signed.credential, signed.expected, call.bridge.store
-    call.audit.credential_id = credential.raw_id
+    call.audit.credential_id, call.audit.key_answered = credential.raw_id, True
+    if isinstance(expected, Expected):  # A discoverable credential is known only now.
+        refuse_raw_credentials(store, expected.rp_id, expected.appid, [credential.raw_id])
     stored = store.credentials.get(expected.rp_id, credential.raw_id)
+    if stored is None:
+        store.credentials.require_never_revoked(expected.rp_id, credential.raw_id)
     given = (
         CredentialRecord(each.public_key, each.sign_count) for each in known if each.id == credential.raw_id
     )

@@ -2,31 +2,20 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from bridge.service.access.audit import AuditNote
 from bridge.service.access.caller import Caller
 from bridge.service.access.policy import Grants
 from bridge.service.context import Bridge
 from bridge.service.events import Event
 from transports.deadline import Deadline
 
-log = logging.getLogger(__name__)
-
-
-@dataclass(slots=True)
-class AuditNote:
-    """An operation fills this in as it learns. If it raises, the result and reason code are the error's."""
-
-    event: str | None
-    result: str = "ok"
-    reason_code: str | None = None
-    rp_id: str | None = None
-    credential_id: bytes | None = None
-    fields: dict[str, Any] = field(default_factory=dict)
-    stored: bool = False
+if TYPE_CHECKING:
+    from bridge.store import Store
 
 
 @dataclass(slots=True)
@@ -46,31 +35,19 @@ class Call:
         if self.listener:
             self.listener(event)
 
+    @contextmanager
+    def transaction(self) -> Iterator[Store]:
+        """One commit for what the block stores and for the call's audit record."""
+        with self.bridge.store.transaction():
+            yield self.bridge.store
+            self.store_audit()
+
     def store_audit(self) -> None:
         """Happens by itself after the operation. Call it in `store.transaction()` to share that commit."""
-        note = self.audit
-        if note.event and not note.stored:
-            self.bridge.store.audit.record(
-                note.event,
-                result=note.result,
-                caller=str(self.caller),
-                rp_id=note.rp_id,
-                credential_id=note.credential_id,
-                reason_code=note.reason_code,
-                fields=note.fields,
-            )
-            note.stored = True
+        if self.audit.event and not self.audit.stored:
+            self.audit.as_filed(self.grants).write(self.bridge.store, self.caller)
+            self.audit.stored = True
 
     def log_audit(self) -> None:
-        note = self.audit
-        if note.event and log.isEnabledFor(logging.INFO):
-            from bridge.store import credential_id_hash  # Late, like the store itself.
-
-            fields = {
-                "caller": str(self.caller),
-                "rpId": note.rp_id,
-                "credentialIdHash": note.credential_id and credential_id_hash(note.credential_id),
-                "result": note.result,
-                "reasonCode": note.reason_code,
-            }
-            log.info(note.event, extra={"fields": fields | note.fields})
+        if self.audit.event:
+            self.audit.as_filed(self.grants).log(self.caller)

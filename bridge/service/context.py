@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from bridge.client.failures import explain
 from bridge.files import paths
 from bridge.service.access.pending import Pending
+from bridge.service.access.refusals import Refusals
 from bridge.service.config.settings import NEED_RESTART, Config
 from bridge.service.events import EventHub
 from bridge.service.prompts.unanswered import PromptBoard
@@ -40,6 +41,7 @@ class Bridge:
         self.events = EventHub()
         self.prompts = PromptBoard()
         self.pending = Pending()
+        self.refusals = Refusals(lambda: self.store)
         self._prunes_audit = prunes_audit
         self._cleanup = ExitStack()
         self._store_lock, self._ring_lock = threading.Lock(), threading.Lock()
@@ -53,6 +55,7 @@ class Bridge:
     def __exit__(self, *_: object) -> None:
         """Cancels work on keys before it closes the store that this work writes to."""
         self._cleanup.close()
+        self.refusals.flush()
         if self._store:
             self._store.close()
 

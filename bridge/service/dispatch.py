@@ -8,13 +8,15 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from bridge.client.failures import explain
-from bridge.service import catalog, limits
+from bridge.service import catalog, limits, unknown_members
+from bridge.service.access import refusals
+from bridge.service.access.audit import AuditNote
 from bridge.service.access.caller import Caller
 from bridge.service.access.policy import Grants
-from bridge.service.call import AuditNote, Call
+from bridge.service.call import Call
 from bridge.service.context import Bridge
 from bridge.service.events import Event
-from bridge.service.reasons import INTERNAL_ERROR, MISSING_GRANT
+from bridge.service.reasons import INTERNAL_ERROR, MISSING_GRANT, TOO_MANY_CEREMONIES
 from bridge.wire import codec
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
@@ -22,23 +24,33 @@ from transports.errors import TransportError
 
 log = logging.getLogger(__name__)
 
+_REFUSALS = (MISSING_GRANT.code, TOO_MANY_CEREMONIES.code)
+
 
 class Dispatch:
-    """Making one is quick and does no I/O. `perform` and `stream` block."""
+    """Making one is quick and does no I/O. Only `perform` and `stream` block."""
 
     def __init__(self, bridge: Bridge, caller: Caller | None, method: str, target: str) -> None:
         """`caller` is None for work that a user does in their own process, with their own access."""
         path, _, query = target.partition("?")
         self.operation, self._path_members = catalog.find(method, path)
         self._query_members = dict(parse_qsl(query))
+        self._unknown_members: list[str] = []
         self.deadline = Deadline(self.operation.seconds)
         grants = bridge.config.grants(caller) if caller else Grants.everything(Caller.this_process())
         self._call = Call(bridge, grants, self.deadline, AuditNote(self.operation.audit))
 
     @property
-    def granted(self) -> bool:
-        """If not, `perform` will refuse without looking at the body."""
-        return all(grant in self._call.grants for grant in self.operation.grants)
+    def counted_as(self) -> object:
+        return self._call.grants.counted_as
+
+    def refuse(self) -> tuple[BridgeError, bool] | None:
+        """If the caller lacks the route's grant: the error, and whether `Refusals.flush` is due."""
+        try:
+            self._require_grants()
+        except BridgeError as error:
+            return self._noted(error), self._count_refusal()
+        return None
 
     def perform(self, body: bytes) -> Any:
         """The operation's reply. Raises only `BridgeError`."""
@@ -56,21 +68,29 @@ class Dispatch:
         try:
             listener({"event": "result", **codec.to_json(self.perform(body))})
         except Exception as cause:  # noqa: BLE001
-            listener(_error_event(as_bridge_error(cause)))
+            listener(error_event(as_bridge_error(cause)))
 
     def _run(self, body: bytes) -> Any:
         operation, call = self.operation, self._call
-        for grant in operation.grants:
-            call.grants.require(grant)
+        self._require_grants()
         if operation.request_type is None:
             return operation.function(call)
-        return operation.function(call, self._parse(body, operation.request_type))
+        reply = operation.function(call, self._parse(body, operation.request_type))
+        if operation.method == "POST":
+            in_query = [name for name in self._query_members if name not in operation.query]
+            unknown_members.warn(reply, operation.request_type, self._unknown_members, in_query)
+        return reply
+
+    def _require_grants(self) -> None:
+        for grant in self.operation.grants:
+            self._call.grants.require(grant)
 
     def _parse(self, body: bytes, kind: type[Any]) -> Any:
         """Apart from `_run`, so that unknown members are not kept in memory while a key waits."""
         operation = self.operation
         if operation.method == "POST":
             members = limits.parse_body(body, operation.max_body)
+            self._unknown_members = unknown_members.find(members, kind)
             members |= {name: value for name, value in self._query_members.items() if name in operation.query}
         else:
             members = self._query_members
@@ -79,22 +99,31 @@ class Dispatch:
     def _noted(self, error: BridgeError) -> BridgeError:
         note = self._call.audit
         if error.reason is MISSING_GRANT and not note.event:
-            note.event = "access.refused"
+            note.event = refusals.EVENT
             note.fields["route"] = f"{self.operation.method} {self.operation.path}"
         # Whatever the operation stored of a success went with its transaction.
         note.result, note.reason_code, note.stored = "error", error.reason_code, False
         return error
 
+    def _count_refusal(self) -> bool:
+        call = self._call
+        return call.bridge.refusals.add(call.caller, call.audit.as_filed(call.grants))
+
     def _close_audit(self) -> None:
-        self._call.log_audit()
+        call = self._call
+        if call.audit.event and call.audit.reason_code in _REFUSALS:
+            if self._count_refusal():
+                call.bridge.refusals.flush()
+            return
+        call.log_audit()
         try:
-            self._call.store_audit()
+            call.store_audit()
         except BridgeError as error:
             # What was done is done, and the caller must hear how it went.
             log.error("The audit record was not stored. %s", error.message)
 
 
-def _error_event(error: BridgeError) -> Event:
+def error_event(error: BridgeError) -> Event:
     return {"event": "error", "error": error.to_json(), "status": error.status}
 
 

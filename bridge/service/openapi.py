@@ -70,6 +70,7 @@ def _describe(operation: Operation, schema_of: dict[Any, Schema]) -> Schema:
         "summary": summary,
         **({"description": description} if description else {}),
         "x-grant": operation.grant and operation.grant.value,
+        **({"x-also-grant": operation.also.value} if operation.also else {}),
         "responses": {
             "200": _response("Done.", reply, schema_of[StreamEvent]),
             "default": {"$ref": "#/components/responses/Error"},

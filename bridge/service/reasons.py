@@ -5,6 +5,9 @@ from bridge.wire.errors import Reason
 MISSING_GRANT = Reason(
     "missing_grant", "NotAllowedError", 403, "No rule gives this caller the grant it needs."
 )
+RAW_CREDENTIAL = Reason(
+    "raw_credential", "SecurityError", 403, "The credential was made by a raw ceremony, and serves no origin."
+)
 UNKNOWN_ROUTE = Reason("unknown_route", "NotFoundError", 404, "There is no such route.")
 WRONG_METHOD = Reason("wrong_method", "NotSupportedError", 405, "The route does not take this HTTP method.")
 OVER_LIMIT = Reason(

@@ -1,4 +1,4 @@
-"""What the bridge remembers: credentials, users, enrollments, challenges, attestations, audits, wrong PINs.
+"""What the bridge remembers: credentials, revocations, users, enrollments, attestations, audits and more.
 
     store = Store.open(state_dir)               # SQLite; or Store.open(state_dir, "postgresql://…")
     record = store.credentials.get(rp_id, credential_id)

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from msgspec.structs import asdict
 
 from bridge.store import queries
+from bridge.store.bounds import bounded
 from bridge.store.database import Database
 from bridge.store.records import Attestation, Page
 from bridge.store.schema import attestations as table
@@ -22,7 +23,7 @@ class Attestations:
 
     def add(self, attestation: Attestation) -> bool:
         """False if the ID is taken, in which case nothing changes."""
-        return self._database.write(self._insert, asdict(attestation)) == 1
+        return self._database.write(self._insert, asdict(bounded(attestation))) == 1
 
     def get(self, attestation_id: str) -> Attestation | None:
         rows = self._database.read(_ALL.where(table.c.id == attestation_id))

@@ -12,6 +12,7 @@ from bridge.store import queries
 from bridge.store.database import Database
 from bridge.store.records import AuditEvent, Page, credential_id_hash, now
 from bridge.store.schema import audit_events as table
+from bridge.wire.clipping import clip, clip_json
 
 _PRUNED_AT_ONCE = 2_000  # Sign-ins get their turn between batches.
 
@@ -23,7 +24,7 @@ _RP_IDS = queries.distinct(table.c.rp_id)
 class AuditLog:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._insert = database.prepare(_INSERT)
+        self._insert = database.prepare(_INSERT.returning(table.c.id))
 
     def record(
         self,
@@ -36,19 +37,27 @@ class AuditLog:
         reason_code: str | None = None,
         fields: Mapping[str, Any] | None = None,
         at: datetime | None = None,
-    ) -> None:
-        """Only the hash of `credential_id` is kept. `fields` are plain JSON, with no keys or secrets."""
+    ) -> int:
+        """Returns the event's ID. Only the hash of `credential_id` is kept, and long values are cut short.
+
+        `fields` are plain JSON, with no keys or secrets.
+        """
         values = {
             "at": at or now(),
             "event": event,
-            "caller": caller,
-            "rp_id": rp_id,
+            "caller": caller and clip(caller),
+            "rp_id": rp_id and clip(rp_id),
             "credential_id_hash": None if credential_id is None else credential_id_hash(credential_id),
             "result": result,
             "reason_code": reason_code,
-            "fields": dict(fields or {}),
+            "fields": clip_json(fields or {}),
         }
-        self._database.write_prepared(self._insert, values)
+        with self._database.transaction():
+            [(event_id,)] = self._database.read_prepared(self._insert, values)
+        return int(event_id)
+
+    def amend(self, event_id: int, fields: Mapping[str, Any]) -> None:
+        self._database.write(table.update().where(table.c.id == event_id).values(fields=clip_json(fields)))
 
     def prune(self, retention: timedelta) -> int:
         """Delete the events that are older than `retention`, and return how many."""

@@ -9,6 +9,7 @@ from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
+from msgspec import UNSET, UnsetType
 
 from bridge.wire.codec import Binary
 
@@ -39,6 +40,19 @@ class Bytes(sa.TypeDecorator[bytes]):
 
     def process_result_value(self, value: bytes | None, dialect: sa.Dialect) -> Binary | None:
         return None if value is None else Binary(value)
+
+
+class BooleanIfKnown(sa.TypeDecorator[bool | UnsetType]):
+    """NULL comes back as UNSET, which JSON leaves out."""
+
+    impl = sa.Boolean
+    cache_ok = True
+
+    def process_bind_param(self, value: bool | UnsetType | None, dialect: sa.Dialect) -> bool | None:
+        return None if value is UNSET else value
+
+    def process_result_value(self, value: bool | None, dialect: sa.Dialect) -> bool | UnsetType:
+        return UNSET if value is None else value
 
 
 class Time(sa.TypeDecorator[datetime]):

@@ -10,13 +10,18 @@ import sqlalchemy as sa
 from msgspec.structs import asdict
 
 from bridge.store import queries
+from bridge.store.bounds import bounded
 from bridge.store.challenges import Challenges
 from bridge.store.columns import Bytes
 from bridge.store.database import Database
 from bridge.store.reasons import CREDENTIAL_REVOKED, SIGN_COUNT_NOT_INCREASED, UNKNOWN_CREDENTIAL
-from bridge.store.records import Credential, Page, Source, now
+from bridge.store.records import Credential, Page, Revocation, Source, now
+from bridge.store.revocations import Revocations
 from bridge.store.schema import credentials as table
 from bridge.verify import base64url
+from bridge.wire.codec import Binary
+
+_REVOKED = "This credential has been revoked. Use another, or register the key again."
 
 _ALL = queries.select_record(table, Credential)
 _THIS = sa.and_(table.c.credential_id == sa.bindparam("id"), table.c.rp_id == sa.bindparam("rp"))
@@ -33,16 +38,27 @@ _ADVANCE = (
 
 
 class Credentials:
-    def __init__(self, database: Database, challenges: Challenges) -> None:
+    def __init__(self, database: Database, challenges: Challenges, revocations: Revocations) -> None:
         self._database = database
         self._challenges = challenges
+        self._revocations = revocations
         self._insert = database.insert_new(table)
         self._get = database.prepare(_ALL.where(_THIS))
         self._advance = database.prepare(_ADVANCE)
 
     def add(self, credential: Credential) -> bool:
-        """False if the RP has a credential with this ID, which then stays as it is."""
-        return self._database.write(self._insert, asdict(credential)) == 1
+        """False, with nothing changed, if the RP has a credential with this ID.
+
+        If it had one that was revoked and then deleted, the ID can come back only as revoked.
+        """
+        identity = credential.rp_id, credential.credential_id
+        with self._database.transaction():
+            # In this order, a deletion that commits in between cannot be missed.
+            added = self._database.write(self._insert, asdict(bounded(credential))) == 1
+            if added and not credential.revoked and self._revocations.get(*identity):
+                self._change(table.delete().where(_THIS), *identity)
+                return False
+        return added
 
     def get(self, rp_id: str, credential_id: bytes) -> Credential | None:
         rows = self._database.read_prepared(self._get, {"rp": rp_id, "id": credential_id})
@@ -110,10 +126,13 @@ class Credentials:
         if stored.public_key != credential.public_key:
             raise UNKNOWN_CREDENTIAL("The credential was replaced while it was being checked. Try again.")
         if stored.revoked:
-            raise CREDENTIAL_REVOKED(
-                "This credential has been revoked. Use another, or register the key again."
-            )
+            raise CREDENTIAL_REVOKED(_REVOKED)
         return stored
+
+    def require_never_revoked(self, rp_id: str, credential_id: bytes) -> None:
+        """For a credential that is not stored: it may have been, once."""
+        if self._revocations.get(rp_id, credential_id):
+            raise CREDENTIAL_REVOKED(_REVOKED)
 
     def adopt(self, credential: Credential) -> bool:
         """Give `credential`'s source to the record that a ceremony left of the same key and user."""
@@ -138,7 +157,17 @@ class Credentials:
         return self._change(statement, rp_id, credential_id)
 
     def delete(self, rp_id: str, credential_id: bytes) -> bool:
-        return self._change(table.delete().where(_THIS), rp_id, credential_id)
+        """A revocation outlives the record. A preset's does not, since presets sign nobody in."""
+        statement = table.delete().where(_THIS).returning(table.c.revoked_at, table.c.source)
+        with self._database.transaction() as connection:
+            deleted = connection.execute(statement, {"rp": rp_id, "id": credential_id}).first()
+            if deleted and deleted.revoked_at and deleted.source is not Source.SEED:
+                self._revocations.add(
+                    Revocation(
+                        rp_id=rp_id, credential_id=Binary(credential_id), revoked_at=deleted.revoked_at
+                    )
+                )
+        return deleted is not None
 
     def count(self) -> int:
         return int(self._database.read(sa.select(sa.func.count()).select_from(table))[0][0])

@@ -24,7 +24,7 @@ class Prepared:
             (name, compiled.binds[name].type.dialect_impl(dialect).bind_processor(dialect))
             for name in compiled.positiontup or compiled.bind_names.values()
         ]
-        columns = statement.selected_columns if isinstance(statement, sa.Select) else ()
+        columns = statement.exported_columns if isinstance(statement, sa.Select | sa.Insert) else ()
         self._columns: list[_Convert] = [
             column.type.dialect_impl(dialect).result_processor(dialect, None) for column in columns
         ]

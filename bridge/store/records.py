@@ -9,10 +9,11 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeVar
 
-from msgspec import Meta, field
+from msgspec import UNSET, Meta, UnsetType, field
 
+from bridge.trust import software
 from bridge.verify import base64url
-from bridge.verify.expected import CredentialRecord
+from bridge.verify.expected import NO_OWNER, CredentialRecord
 from bridge.wire.codec import Binary, Message
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Credential(Message, kw_only=True):
     public_key: Binary  # COSE_Key
     algorithm: int
     source: Source = Source.IMPORT
+    raw: bool | UnsetType = UNSET  # Whether a raw ceremony made it. Unset if that is not known.
     sign_count: SignCount = 0
     user_verified: bool = False
     backup_eligible: bool = False
@@ -92,19 +94,28 @@ class Credential(Message, kw_only=True):
             format=verified.format,
             trust=verdict.trust,
             model=verdict.model.name if verdict.model else None,
-            virtual=verdict.virtual,
+            virtual=software.is_ours(verdict),
         )
 
     @property
     def record(self) -> CredentialRecord:
         """What the verifier checks an assertion against."""
+        owner = self.user_handle or NO_OWNER
         return CredentialRecord(
-            self.public_key, self.sign_count, self.backup_eligible, self.user_handle, self.credential_id
+            self.public_key, self.sign_count, self.backup_eligible, owner, self.credential_id
         )
 
     @property
     def revoked(self) -> bool:
         return self.revoked_at is not None
+
+
+class Revocation(Message, kw_only=True):
+    """What is left of a revoked credential once it is deleted."""
+
+    rp_id: str
+    credential_id: Binary
+    revoked_at: Moment
 
 
 class Attestation(Message, kw_only=True):
@@ -155,6 +166,7 @@ class Challenge(Message, kw_only=True):
     user_handle: Binary | None = None
     user_name: str | None = None
     display_name: str | None = None
+    new_user: bool | None = None  # Whether the registration must create its user, or must not.
     # Set when the bridge's own client answered this challenge, and so has moved the counter already.
     counted_credential_id: Binary | None = None
     counted_sign_count: int | None = None

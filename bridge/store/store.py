@@ -14,6 +14,7 @@ from bridge.store.database import WAIT_SECONDS, Database
 from bridge.store.enrollments import Enrollments
 from bridge.store.pins import PinAttempts
 from bridge.store.reasons import INVALID_DATABASE_URL, STORE_UNAVAILABLE
+from bridge.store.revocations import Revocations
 from bridge.store.salts import Salts
 from bridge.store.sqlite import SqliteDatabase
 from bridge.store.users import Users
@@ -25,7 +26,8 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.challenges = Challenges(database)
-        self.credentials = Credentials(database, self.challenges)
+        self.revocations = Revocations(database)
+        self.credentials = Credentials(database, self.challenges, self.revocations)
         self.attestations = Attestations(database)
         self.users = Users(database)
         self.enrollments = Enrollments(database)

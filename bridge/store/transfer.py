@@ -2,44 +2,36 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from datetime import MAXYEAR, MINYEAR, datetime
 from typing import Any, Literal, NamedTuple
 
 from msgspec import field
-from msgspec.structs import astuple
+from msgspec.structs import replace
 
-from bridge.store import queries
-from bridge.store.enrollments import Enrollment, Stage
+from bridge.store import bounds, imported, queries
+from bridge.store.enrollments import Enrollment
 from bridge.store.reasons import INVALID_EXPORT
-from bridge.store.records import Attestation, Credential, Source, User
+from bridge.store.records import Attestation, Credential, Revocation, Source, User
 from bridge.store.store import Store
-from bridge.verify.cose import CoseKey
-from bridge.verify.rejection import Rejected
 from bridge.wire import codec
+from bridge.wire.clipping import LONGEST_TEXT, clip, fits
 from bridge.wire.codec import Message
 
 FORMAT = "fido-bridge-registry"
 VERSION = 1
 PART_RECORDS = 500  # In one reply, request or transaction, so that sign-ins go on meanwhile.
-
-_LONGEST_KEY_TEXT = 1024  # In bytes. PostgreSQL cannot index much more.
-_LONGEST_CREDENTIAL_ID = 1023
-_LONGEST_USER_HANDLE = 64
-_AAGUID = re.compile(r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
+PART_BYTES = 500_000  # Fewer than the values that a request may have, whatever the bytes are.
 
 
-class _Clash(NamedTuple):
+class _Skipped(NamedTuple):
     problem: str
 
 
-Outcome = Literal["added", "updated", "unchanged"] | _Clash
+Outcome = Literal["added", "updated", "unchanged"] | _Skipped
 
 
 class Registry(Message, kw_only=True):
-    """A whole export or a part of one. Each list is a section of `_SECTIONS`."""
+    """Stored or checked records: a whole export or a part of one. Each list is one of `_SECTIONS`."""
 
     format: str
     version: int
@@ -47,10 +39,37 @@ class Registry(Message, kw_only=True):
     credentials: list[Credential] = field(default_factory=list)
     attestations: list[Attestation] = field(default_factory=list)
     enrollments: list[Enrollment] = field(default_factory=list)
+    revocations: list[Revocation] = field(default_factory=list)
 
     def records(self) -> Iterator[tuple[str, int, Any]]:
         for section in _SECTIONS:
             yield from ((section, *entry) for entry in enumerate(getattr(self, section)))
+
+
+class Import(Message, kw_only=True):
+    """An export, or a part of one, as a caller presents it."""
+
+    format: str
+    version: int
+    users: list[imported.ImportedUser] = field(default_factory=list)
+    credentials: list[imported.ImportedCredential] = field(default_factory=list)
+    attestations: list[imported.ImportedAttestation] = field(default_factory=list)
+    enrollments: list[imported.ImportedEnrollment] = field(default_factory=list)
+    revocations: list[imported.ImportedRevocation] = field(default_factory=list)
+
+    def checked(self) -> Registry:
+        """Raises `invalid_export`, naming the first malformed record."""
+        _check_head(self.format, self.version)
+        registry = _part()
+        for section in _SECTIONS:
+            for index, record in enumerate(getattr(self, section)):
+                try:
+                    getattr(registry, section).append(record.checked())
+                except imported.Malformed as problem:
+                    member = f"{section}[{index}]"
+                    message = f"`{member}`: {problem}. Correct or remove the record."
+                    raise INVALID_EXPORT(message, member=member) from None
+        return registry
 
 
 class Conflict(Message, kw_only=True):
@@ -64,6 +83,7 @@ class ImportReport(Message, kw_only=True):
     added_count: int = 0
     updated_count: int = 0
     unchanged_count: int = 0
+    trust_dropped_count: int = 0  # New records that claimed a trust which the caller may not carry over.
     conflicts: list[Conflict] = field(default_factory=list)
 
 
@@ -76,41 +96,31 @@ def export_part(
     """
     names = list(reversed(_SECTIONS))
     number, inner = queries.read_cursor(cursor, tuple[queries.RowNumber, str | None]) if cursor else (0, None)
-    part = Registry(format=FORMAT, version=VERSION)
     if number >= len(names):
-        return part, None
+        return _part(), None
     repository = getattr(store, names[number])
     rp_ids = [rp_id for rp_id in repository.rp_ids() if sees(rp_id)] if sees else None
     page = repository.page(rp_ids=rp_ids, limit=PART_RECORDS, cursor=inner)
-    setattr(part, names[number], page.items)
+    records = next(_batches([*map(bounds.bounded, page.items)]), [])
+    if len(records) < len(page.items):  # For the cursor that follows the last of them.
+        page = repository.page(rp_ids=rp_ids, limit=len(records), cursor=inner)
+        records = [*map(bounds.bounded, page.items)]
     following = number if page.next_cursor else number + 1
-    return part, queries.write_cursor((following, page.next_cursor)) if following < len(names) else None
+    next_cursor = queries.write_cursor((following, page.next_cursor)) if following < len(names) else None
+    return _part(**{names[number]: records}), next_cursor
 
 
 def read(document: object) -> Registry:
-    """Check parsed JSON through and through, so that a bad file changes nothing."""
+    """Check all of a parsed file, so that a malformed one changes nothing."""
     head = document if isinstance(document, dict) else {}
     _check_head(head.get("format"), head.get("version"))
-    registry = codec.convert(document, Registry)
-    check(registry)
-    return registry
-
-
-def check(registry: Registry) -> None:
-    _check_head(registry.format, registry.version)
-    for section, index, record in registry.records():
-        problem = _text_problem("rpId", record.rp_id) or _time_problem(record)
-        if problem := problem or _SECTIONS[section].problem(record):
-            member = f"{section}[{index}]"
-            raise INVALID_EXPORT(f"`{member}`: {problem}. Correct or remove the record.", member=member)
+    return codec.convert(document, Import).checked()
 
 
 def split(registry: Registry) -> Iterator[Registry]:
     """Parts that may be imported one after another."""
     for section in _SECTIONS:
-        records = getattr(registry, section)
-        for start in range(0, len(records), PART_RECORDS):
-            yield Registry(format=FORMAT, version=VERSION, **{section: records[start : start + PART_RECORDS]})
+        yield from (_part(**{section: records}) for records in _batches(getattr(registry, section)))
 
 
 def merge(store: Store, registry: Registry) -> ImportReport:
@@ -120,15 +130,35 @@ def merge(store: Store, registry: Registry) -> ImportReport:
         # Two imports that took the same rows in different orders would deadlock.
         with store.database.exclusive("import"):
             for section, _, record in part.records():
-                outcome = _SECTIONS[section].merge(store, record)
+                merge_one, named_by = _SECTIONS[section]
+                outcome = _oversized(record) or merge_one(store, record)
                 report.added_count += outcome == "added"
                 report.updated_count += outcome == "updated"
                 report.unchanged_count += outcome == "unchanged"
-                if isinstance(outcome, _Clash):
-                    name = codec.to_json(getattr(record, _SECTIONS[section].named_by))
-                    conflict = Conflict(section=section, rp_id=record.rp_id, id=name, problem=outcome.problem)
-                    report.conflicts.append(conflict)
+                if isinstance(outcome, _Skipped):
+                    rp_id, name = clip(record.rp_id), clip(codec.to_json(getattr(record, named_by)), 1400)
+                    report.conflicts.append(
+                        Conflict(section=section, rp_id=rp_id, id=name, problem=outcome.problem)
+                    )
     return report
+
+
+def _part(**sections: list[Any]) -> Registry:
+    return Registry(format=FORMAT, version=VERSION, **sections)
+
+
+def _batches(records: list[Any]) -> Iterator[list[Any]]:
+    batch: list[Any] = []
+    used = 0
+    for record in records:
+        size = bounds.size(record)
+        if batch and (len(batch) == PART_RECORDS or used + size > PART_BYTES):
+            yield batch
+            batch, used = [], 0
+        batch.append(record)
+        used += size
+    if batch:
+        yield batch
 
 
 def _check_head(kind: object, version: object) -> None:
@@ -143,58 +173,14 @@ def _check_head(kind: object, version: object) -> None:
         )
 
 
-def _time_problem(record: Message) -> str | None:
-    """At the ends of the calendar, a time could be stored but not read back."""
-    for member, value in zip(record.__struct_encode_fields__, astuple(record), strict=True):
-        if isinstance(value, datetime) and not MINYEAR < value.year < MAXYEAR:
-            return f"`{member}` is in the year {value.year}"
+def _oversized(record: Any) -> _Skipped | None:
+    """An earlier version may have stored such a record, so it must not stop the rest of its export."""
+    for member in ("rp_id", "id", "name", "profile"):
+        if not fits(getattr(record, member, "")):
+            return _Skipped(f"its {member.replace('rp_id', 'RP ID')} is longer than {LONGEST_TEXT:,} bytes")
+    if bounds.is_too_large(record):
+        return _Skipped(f"it is larger than {bounds.LARGEST_RECORD:,} bytes")
     return None
-
-
-def _text_problem(member: str, text: str) -> str | None:
-    return _length_problem(member, text.encode(errors="replace"), _LONGEST_KEY_TEXT)
-
-
-def _length_problem(member: str, value: bytes | None, longest: int) -> str | None:
-    if value is None or 1 <= len(value) <= longest:
-        return None
-    return f"`{member}` must have 1 to {longest} bytes, not {len(value)}"
-
-
-def _user_problem(user: User) -> str | None:
-    if user.name != User.normalise(user.name):
-        return "`name` has outer spaces or is not in Unicode's form NFC, so nobody could sign in by it"
-    return _text_problem("name", user.name) or _length_problem("handle", user.handle, _LONGEST_USER_HANDLE)
-
-
-def _credential_problem(credential: Credential) -> str | None:
-    try:
-        algorithm = CoseKey.parse(credential.public_key).algorithm.identifier
-    except Rejected as rejection:
-        return f"`publicKey` is not usable ({rejection.code})"
-    if algorithm != credential.algorithm:
-        return f"`algorithm` is {credential.algorithm}, but that of `publicKey` is {algorithm}"
-    if credential.aaguid is not None and not _AAGUID.fullmatch(credential.aaguid):
-        return "`aaguid` is not a UUID"
-    id_problem = _length_problem("credentialId", credential.credential_id, _LONGEST_CREDENTIAL_ID)
-    return id_problem or _length_problem("userHandle", credential.user_handle, _LONGEST_USER_HANDLE)
-
-
-def _enrollment_problem(enrollment: Enrollment) -> str | None:
-    if enrollment.stage is not Stage.REFUSED and not (
-        enrollment.user and enrollment.identifying_credential and enrollment.next_handle
-    ):
-        return "it needs `user`, `mark` and `nextHandle`, unless it is a refusal"
-    for issued in filter(None, (enrollment.identifying_credential, *enrollment.issued)):
-        try:
-            CoseKey.parse(issued.public_key)
-        except Rejected as rejection:
-            return f"a `publicKey` is not usable ({rejection.code})"
-    return (
-        _text_problem("id", enrollment.id)
-        or _text_problem("profile", enrollment.profile)
-        or _length_problem("nextHandle", enrollment.next_handle, _LONGEST_USER_HANDLE)
-    )
 
 
 def _merge_user(store: Store, user: User) -> Outcome:
@@ -202,8 +188,8 @@ def _merge_user(store: Store, user: User) -> Outcome:
         return "added"
     ours = store.users.get(user.rp_id, user.handle)
     if ours is None:
-        return _Clash("another user has this name")
-    return "unchanged" if ours.name == user.name else _Clash("another user has this handle")
+        return _Skipped("another user has this name")
+    return "unchanged" if ours.name == user.name else _Skipped("another user has this handle")
 
 
 def _merge_credential(store: Store, credential: Credential) -> Outcome:
@@ -212,53 +198,60 @@ def _merge_credential(store: Store, credential: Credential) -> Outcome:
         # If its user was in conflict, it must not sign in whoever has that handle here.
         user = store.users.get(rp_id, credential.user_handle or b"")
         if user is None or user.name != credential.user_name:
-            return _Clash("no user has both its `userHandle` and its `userName`")
+            return _Skipped("no user has both its `userHandle` and its `userName`")
+    if revocation := store.revocations.get(rp_id, credential_id):
+        credential = replace(credential, revoked_at=revocation.revoked_at)
     if store.credentials.add(credential):
         return "added"
     ours = store.credentials.require(rp_id, credential_id)
     if ours.public_key != credential.public_key:
-        return _Clash("this ID is stored with another public key")
+        return _Skipped("this ID is stored with another public key")
     raised = store.credentials.raise_counter(rp_id, credential_id, credential.sign_count)
     revoked = credential.revoked and store.credentials.revoke(rp_id, credential_id, credential.revoked_at)
     return "updated" if raised or revoked else "unchanged"
+
+
+def _merge_revocation(store: Store, revocation: Revocation) -> Outcome:
+    added = store.revocations.add(revocation)
+    if store.credentials.revoke(revocation.rp_id, revocation.credential_id, revocation.revoked_at):
+        return "updated"
+    return "added" if added else "unchanged"
 
 
 def _merge_attestation(store: Store, attestation: Attestation) -> Outcome:
     if store.attestations.add(attestation):
         return "added"
     ours = store.attestations.get(attestation.id)
-    if ours and ours.request == attestation.request:
+    if ours and bounds.bounded(ours).request == attestation.request:
         return "unchanged"
-    return _Clash("another attestation has this ID")
+    return _Skipped("another attestation has this ID")
 
 
 def _merge_enrollment(store: Store, enrollment: Enrollment) -> Outcome:
+    if problem := imported.why_unusable(enrollment):
+        return _Skipped(problem)
     if store.enrollments.add(enrollment):
         return "added"
     ours = store.enrollments.get(enrollment.id)
-    if not ours or (ours.user, ours.identifying_credential) != (
-        enrollment.user,
-        enrollment.identifying_credential,
+    if (
+        ours is None
+        or ours.user != enrollment.user
+        or ours.identifying_credential != enrollment.identifying_credential
     ):
-        return _Clash("another enrollment has this ID")
-    if all(issued in ours.issued for issued in enrollment.issued):
-        return "unchanged"
-    return _Clash("it has gained a credential that the one stored here lacks")
+        return _Skipped("another enrollment has this ID")
+    if any(issued not in ours.issued for issued in enrollment.issued):
+        return _Skipped("it has gained a credential that the one stored here lacks")
+    if any(disk not in ours.disks for disk in enrollment.disks):
+        return _Skipped("it has gained a disk that the one stored here lacks")
+    return "unchanged"
 
 
-@dataclass(frozen=True)
-class _Section:
-    problem: Callable[[Any], str | None]
-    merge: Callable[[Store, Any], Outcome]
-    named_by: str
-
-
-# Named as in `Registry` and `Store`, and in the order of import: a record may refer to earlier sections.
-_SECTIONS = {
-    "users": _Section(_user_problem, _merge_user, named_by="name"),
-    "credentials": _Section(_credential_problem, _merge_credential, named_by="credential_id"),
-    "attestations": _Section(
-        lambda record: _text_problem("id", record.id), _merge_attestation, named_by="id"
-    ),
-    "enrollments": _Section(_enrollment_problem, _merge_enrollment, named_by="id"),
+# Named as in `Registry`, `Import` and `Store`, and in the order of import: a record may refer to earlier
+# sections. Each has the function that merges a record, and the field that names one in a conflict.
+_SECTIONS: dict[str, tuple[Callable[[Store, Any], Outcome], str]] = {
+    "revocations": (_merge_revocation, "credential_id"),
+    "users": (_merge_user, "name"),
+    "credentials": (_merge_credential, "credential_id"),
+    "attestations": (_merge_attestation, "id"),
+    "enrollments": (_merge_enrollment, "id"),
 }

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from msgspec.structs import asdict
 
 from bridge.store import queries
+from bridge.store.bounds import bounded
 from bridge.store.database import Database
 from bridge.store.records import Page, User
 from bridge.store.schema import users as table
@@ -22,7 +23,7 @@ class Users:
 
     def add(self, user: User) -> bool:
         """False if the name or the handle is taken, in which case nothing changes."""
-        return self._database.write(self._insert, asdict(user)) == 1
+        return self._database.write(self._insert, asdict(bounded(user))) == 1
 
     def delete(self, rp_id: str, handle: bytes) -> None:
         self._database.write(table.delete().where(table.c.rp_id == rp_id, table.c.handle == handle))

@@ -14,7 +14,7 @@ from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.verify.client_data import Ceremony, ClientData, check_client_data
 from bridge.verify.cose import CoseKey
 from bridge.verify.credential_json import Assertion, read_authentication
-from bridge.verify.expected import CredentialRecord, Expected, RawExpected, Requirements
+from bridge.verify.expected import NO_OWNER, CredentialRecord, Expected, RawExpected, Requirements
 from bridge.verify.origins import validate_rp_id
 from bridge.verify.rejection import Procedure
 from bridge.verify.results import UncheckedAssertion, VerifiedAssertion
@@ -44,7 +44,7 @@ class _Answer(Struct, frozen=True):
 def verify_assertion(credential: object, expected: Expected, record: CredentialRecord) -> VerifiedAssertion:
     """Verify `credential`, a parsed AuthenticationResponseJSON, against the record of its registration."""
     with Procedure(_SECTION) as trace:
-        return _with_key(_check_web_answer(credential, expected, trace), expected, record, trace)
+        return _with_key(_check_web_answer(credential, expected, trace, record), expected, record, trace)
 
 
 def verify_raw_assertion(
@@ -52,7 +52,7 @@ def verify_raw_assertion(
 ) -> VerifiedAssertion:
     """Verify an assertion over a client data hash that the caller chose."""
     with Procedure(_SECTION) as trace:
-        return _with_key(_check_raw_answer(assertion, expected, trace), expected, record, trace)
+        return _with_key(_check_raw_answer(assertion, expected, trace, record), expected, record, trace)
 
 
 def check_assertion_without_key(
@@ -71,12 +71,15 @@ def check_raw_assertion_without_key(
         return _without_key(_check_raw_answer(assertion, expected, trace), expected, sign_count, trace)
 
 
-def _check_web_answer(credential: object, expected: Expected, trace: Trace) -> _Answer:
+def _check_web_answer(
+    credential: object, expected: Expected, trace: Trace, record: CredentialRecord | None = None
+) -> _Answer:
     trace.begin("credential", "5.1")
     response = read_authentication(credential)
     trace.begin("rp_id", "4")
     rp_id = validate_rp_id(expected.rp_id, allow_ip=expected.allow_ip_rp_id)
-    _check_credential_and_user(response.assertion, expected, trace)
+    _check_credential(response.assertion, expected, trace)
+    _check_user(response.assertion, expected, record, trace)
 
     ceremony = Ceremony.PAYMENT if extensions.is_payment(expected) else Ceremony.GET
     client_data = check_client_data(response.client_data_json, expected, ceremony, trace)
@@ -90,8 +93,11 @@ def _check_web_answer(credential: object, expected: Expected, trace: Trace) -> _
     return _Answer(response.assertion, auth_data, client_data.hash, client_data, outputs, bool(appid))
 
 
-def _check_raw_answer(assertion: Assertion, expected: RawExpected, trace: Trace) -> _Answer:
-    _check_credential_and_user(assertion, expected, trace)
+def _check_raw_answer(
+    assertion: Assertion, expected: RawExpected, trace: Trace, record: CredentialRecord | None = None
+) -> _Answer:
+    _check_credential(assertion, expected, trace)
+    _check_user(assertion, expected, record, trace)
     auth_data = read_authenticator_data(assertion.authenticator_data, trace)
     check_rp_id_hash(auth_data, expected.rp_id, trace)
     check_flags(auth_data.flags, expected, trace)
@@ -102,7 +108,7 @@ def _with_key(
     answer: _Answer, expected: Requirements, record: CredentialRecord, trace: Trace
 ) -> VerifiedAssertion:
     assertion, auth_data = answer.assertion, answer.auth_data
-    _check_record(answer, expected, record, trace)
+    _check_record(answer, record, trace)
 
     trace.begin("algorithm")
     key = CoseKey.parse(record.public_key)
@@ -143,7 +149,7 @@ def _without_key(
     )
 
 
-def _check_credential_and_user(assertion: Assertion, expected: Requirements, trace: Trace) -> None:
+def _check_credential(assertion: Assertion, expected: Requirements, trace: Trace) -> None:
     trace.begin("credential_id")
     check_credential_id_length(assertion.credential_id)
 
@@ -158,16 +164,28 @@ def _check_credential_and_user(assertion: Assertion, expected: Requirements, tra
     else:
         trace.skip("allow_list")
 
-    if expected.require_user_handle or expected.user_handle is not None:
-        trace.begin("user_handle")
-        if expected.require_user_handle and not assertion.user_handle:
-            raise rules.USER_HANDLE_MISSING("The response does not say which user it is for.")
-        _check_user_handle(assertion.user_handle, expected.user_handle)
-    else:
+
+def _check_user(
+    assertion: Assertion, expected: Requirements, record: CredentialRecord | None, trace: Trace
+) -> None:
+    owner = record.user_handle if record else None
+    comparable = expected.user_handle is not None and (assertion.user_handle or owner is not None)
+    if not (comparable or expected.require_user_handle):
         trace.skip("user_handle")
+        return
+    trace.begin("user_handle")
+    if expected.require_user_handle and not assertion.user_handle:
+        raise rules.USER_HANDLE_MISSING("The response does not say which user it is for.")
+    _check_user_handle(assertion.user_handle, expected.user_handle)
+    # Nothing signs the response's user handle, so only the record shows whose credential this is.
+    _check_user_handle(owner, expected.user_handle)
+    if owner == NO_OWNER and expected.user_handle is not None:
+        raise rules.USER_HANDLE_MISMATCH(
+            "The credential is stored for no user.", found="no user handle", wanted=expected.user_handle
+        )
 
 
-def _check_record(answer: _Answer, expected: Requirements, record: CredentialRecord, trace: Trace) -> None:
+def _check_record(answer: _Answer, record: CredentialRecord, trace: Trace) -> None:
     assertion, auth_data = answer.assertion, answer.auth_data
     trace.begin("credential_record")
     if record.credential_id not in (None, assertion.credential_id):
@@ -176,9 +194,7 @@ def _check_record(answer: _Answer, expected: Requirements, record: CredentialRec
             found=assertion.credential_id,
             wanted=record.credential_id,
         )
-    _check_user_handle(assertion.user_handle, record.user_handle)
-    # Nothing signs the response's user handle, so leaving it out must not hide whose credential this is.
-    _check_user_handle(record.user_handle, expected.user_handle)
+    _check_user_handle(assertion.user_handle, record.user_handle or None)
 
     if record.backup_eligible is None:
         trace.skip("backup_eligibility")

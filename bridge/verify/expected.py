@@ -7,6 +7,8 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
+NO_OWNER = b""
+
 
 class Requirements(Struct, frozen=True, kw_only=True):
     """What web and raw ceremonies have in common."""
@@ -72,6 +74,7 @@ class CredentialRecord(Struct, frozen=True):
     sign_count: int = 0
     backup_eligible: bool | None = None
     user_handle: bytes | None = None
+    """NO_OWNER if the credential is known to belong to no user."""
     credential_id: bytes | None = None
 
 

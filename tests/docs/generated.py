@@ -43,12 +43,15 @@ def reasons():
     return sorted(found, key=lambda reason: reason.code)
 
 
+def _grants(route):
+    return ", ".join(filter(None, (route["x-grant"], route.get("x-also-grant")))) or "none"
+
+
 def pages():
     document = openapi.document()
     error_rows = (f"| `{each.code}` | {each.name} | {each.status} | {each.meaning} |\n" for each in reasons())
     route_rows = (
-        f"| `{method.upper()} {path.removeprefix(PREFIX)}` "
-        f"| {route['x-grant'] or 'none'} | {route['summary']} |\n"
+        f"| `{method.upper()} {path.removeprefix(PREFIX)}` | {_grants(route)} | {route['summary']} |\n"
         for path, methods in document["paths"].items()
         for method, route in methods.items()
     )

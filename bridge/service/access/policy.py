@@ -5,7 +5,7 @@ from __future__ import annotations
 import grp
 import os
 import pwd
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from fnmatch import fnmatchcase
@@ -16,6 +16,7 @@ from bridge.service.access import patterns
 from bridge.service.access.caller import Caller
 from bridge.service.access.patterns import EVERY
 from bridge.service.reasons import MISSING_GRANT
+from bridge.wire.clipping import clip
 from bridge.wire.errors import BridgeError
 
 # Enrollments and their audit records are filed under this. In `raw_rp_ids` it means `enrollment: true`.
@@ -114,9 +115,9 @@ class Grants:
     def __contains__(self, grant: Grant) -> bool:
         return grant in self.held
 
-    def require(self, grant: Grant) -> None:
+    def require(self, grant: Grant, purpose: str | None = None) -> None:
         if grant not in self.held:
-            raise self._missing(grant)
+            raise self._missing(grant, purpose)
 
     def require_origin(self, origin: str, rp_id: str) -> None:
         """`origin` and `rp_id` are normalised, and the origin may use the RP ID."""
@@ -124,6 +125,14 @@ class Grants:
             raise self._missing(Grant.ORIGINS, origin)
         if not patterns.is_web(rp_id):
             self.require_raw_rp_id(rp_id)
+
+    def require_raw_salts(self, origin: str, rp_id: str) -> None:
+        """`hmacGetSecret` gives the very secrets that raw tools derive, so no wildcard origin grants it."""
+        if not (origin in self.origins and patterns.may_claim(origin, rp_id)) and not self._has_raw(rp_id):
+            raise self._missing(
+                Grant.RAW_RP_IDS,
+                f"{rp_id}, which `hmacGetSecret` needs unless `origins` names the site in full",
+            )
 
     def require_raw_rp_id(self, rp_id: str) -> None:
         if not self._has_raw(rp_id):
@@ -141,6 +150,22 @@ class Grants:
         """Whether the credentials and events of `rp_id` are this caller's business."""
         return self._has_raw(rp_id) or any(patterns.may_claim(pattern, rp_id) for pattern in self.origins)
 
+    def visible_rp_ids(self, wanted: str | None, stored: Callable[[], list[str]]) -> list[str] | None:
+        """The RP IDs to which a list must be limited, or None for no limit."""
+        if wanted is not None:
+            self.require_rp_id(wanted)
+            return [wanted]
+        return None if self.sees_all else [*filter(self.sees, stored())]
+
+    def sees_touch(self, rp_id: str | None) -> bool:
+        """A touch without an RP ID is for managing the key."""
+        return self.sees(rp_id) if rp_id else Grant.KEY_ADMIN in self.held
+
+    @property
+    def counted_as(self) -> object:
+        """Whose limits it uses up. A user can pose as many sandboxes, so all without a grant are one."""
+        return self.caller.identity if self.held else "callers with no grant"
+
     def _has_raw(self, rp_id: str) -> bool:
         if rp_id == ENROLLMENT_RP_ID:
             return Grant.ENROLLMENT in self.held
@@ -150,7 +175,7 @@ class Grants:
         if subject == ENROLLMENT_RP_ID:
             grant, subject = Grant.ENROLLMENT, None
         lacks = "has no grant, such as `origins`" if grant is Grant.ANY else f"lacks the grant `{grant}`"
-        lacks += f" for {subject}" if subject else ""
+        lacks += f" for {clip(subject)}" if subject else ""
         remedy = (
             "Add it to a rule under `callers` in the daemon's configuration."
             if self.caller.inspected

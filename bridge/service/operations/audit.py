@@ -5,7 +5,7 @@ from __future__ import annotations
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.credentials import PageSize, visible_rp_ids
+from bridge.service.operations.credentials import PageSize
 from bridge.store import AuditEvent
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.records import Moment
@@ -31,8 +31,9 @@ class AuditList(Message, kw_only=True):
 def list_audit_events(call: Call, request: AuditQuery) -> AuditList:
     """List the audit events of the RP IDs granted to the caller, newest first."""
     audit = call.bridge.store.audit
+    call.bridge.refusals.flush()
     page = audit.page(
-        rp_ids=visible_rp_ids(call, request.rp_id, audit.rp_ids),
+        rp_ids=call.grants.visible_rp_ids(request.rp_id, audit.rp_ids),
         event=request.event,
         result=request.result,
         credential_id=request.credential_id,

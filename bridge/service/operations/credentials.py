@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -10,15 +9,17 @@ from msgspec import Meta
 from msgspec.structs import asdict
 
 from bridge.enroll import names
+from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.enrollment.sync import sync_all
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.summary import summarise
-from bridge.store import Attestation, Credential, Source, credential_id_hash, transfer
+from bridge.store import Attestation, Credential, Source, Store, bounds, credential_id_hash, transfer
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.reasons import AMBIGUOUS_CREDENTIAL, INVALID_EXPORT, UNKNOWN_CREDENTIAL
-from bridge.store.transfer import ImportReport, Registry
+from bridge.store.records import Revocation
+from bridge.store.transfer import Import, ImportReport, Registry
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.verify.rejection import Rejected
 from bridge.virtual.attest import presets
@@ -28,7 +29,7 @@ from bridge.wire.errors import BridgeError
 _MAX_IMPORT_BYTES = 16 << 20
 
 PageSize = Annotated[int, Meta(ge=1, le=1000)]
-RpId = Annotated[str, Meta(max_length=1024)]  # It goes into the audit log as it was sent.
+RpId = Annotated[str, Meta(max_length=1024)]
 
 
 class CredentialSummary(Message, kw_only=True):
@@ -50,6 +51,7 @@ class CredentialSummary(Message, kw_only=True):
     backup_eligible: bool
     backup_state: bool
     source: Source
+    raw: bool  # The store knows that a raw ceremony made it.
     seeded: bool
     virtual: bool
     revoked: bool
@@ -62,7 +64,7 @@ class CredentialSummary(Message, kw_only=True):
     def of(cls, credential: Credential) -> CredentialSummary:
         algorithm = ALGORITHMS.get(credential.algorithm)
         return cls(
-            **asdict(credential),
+            **asdict(credential) | {"raw": bool(credential.raw)},
             key_type=algorithm.name if algorithm else str(credential.algorithm),
             seeded=credential.source is Source.SEED,
             revoked=credential.revoked,
@@ -100,7 +102,7 @@ def list_credentials(call: Call, request: CredentialQuery) -> CredentialList:
     credentials = call.bridge.store.credentials
     call.audit.rp_id = request.rp_id
     page = credentials.page(
-        rp_ids=visible_rp_ids(call, request.rp_id, credentials.rp_ids),
+        rp_ids=call.grants.visible_rp_ids(request.rp_id, credentials.rp_ids),
         search=request.search,
         limit=request.limit,
         cursor=request.cursor,
@@ -124,6 +126,7 @@ def show_credential(call: Call, request: CredentialReference) -> CredentialSumma
 def revoke_credential(call: Call, request: CredentialReference) -> CredentialSummary:
     """Make every later use of a credential fail. Revoking it again changes nothing."""
     store, credential = call.bridge.store, _find(call, request)
+    records.require_may_change(call.grants, credential)
     with store.transaction():
         store.credentials.revoke(credential.rp_id, credential.credential_id)
         call.store_audit()
@@ -135,8 +138,9 @@ def revoke_credential(call: Call, request: CredentialReference) -> CredentialSum
 
 @operation("DELETE", "/fido2/credentials/{credentialId}", grant=Grant.REGISTRY, audit="credentials.delete")
 def delete_credential(call: Call, request: CredentialReference) -> CredentialSummary:
-    """Forget a credential, its attestation, and its user if that has no other. The key itself keeps it."""
+    """Forget a credential, its attestation, and its user if that has no other. A revocation is kept."""
     store, credential = call.bridge.store, _find(call, request)
+    records.require_may_change(call.grants, credential)
     rp_id, handle = credential.rp_id, credential.user_handle
     with store.database.exclusive("users"):
         store.credentials.delete(rp_id, credential.credential_id)
@@ -164,42 +168,44 @@ def export_registry(call: Call, request: ExportRequest) -> ExportPart:
     audit="credentials.import",
     max_body=_MAX_IMPORT_BYTES,
 )
-def import_registry(call: Call, request: Registry) -> ImportReport:
+def import_registry(call: Call, request: Import) -> ImportReport:
     """Merge an export, or a part of one. It never overwrites, lowers a counter or undoes a revocation."""
-    transfer.check(request)
-    for rp_id in {record.rp_id for _, _, record in request.records()}:
-        call.grants.require_rp_id(rp_id)
-    for attestation in request.attestations:
-        if problem := _attestation_problem(attestation):
-            raise INVALID_EXPORT(
-                f"The attestation {attestation.id!r}: {problem} Correct or remove the record.",
-                member="attestations",
-            )
-    for enrollment in request.enrollments:
-        for issued in enrollment.issued:
-            call.grants.require_rp_id(issued.rp_id)
-        if enrollment.user is not None and (problem := names.problem(enrollment.user)):
-            raise INVALID_EXPORT(
-                f"The enrollment {enrollment.id!r}: its user name {problem}. Correct or remove the record.",
-                member="enrollments",
-            )
-    report = transfer.merge(call.bridge.store, request)
+    store, registry = call.bridge.store, request.checked()
+    trust_dropped = records.admit_import(call.grants, store, call.bridge.config.trust, registry)
+    _check_contents(registry)
+    report = transfer.merge(store, registry)
+    report.trust_dropped_count = trust_dropped
     call.audit.fields = {
         "addedCount": report.added_count,
         "updatedCount": report.updated_count,
         "conflictCount": len(report.conflicts),
     }
-    if request.enrollments or any(each.source is Source.ENROLLMENT for each in request.credentials):
+    if _may_change_outputs(store, registry):
         sync_all(call.bridge, "This part of the export is imported.")
     return report
 
 
-def visible_rp_ids(call: Call, wanted: str | None, stored: Callable[[], list[str]]) -> list[str] | None:
-    """The RP IDs to which a list must be limited for this caller, or None for no limit."""
-    if wanted is not None:
-        call.grants.require_rp_id(wanted)
-        return [wanted]
-    return None if call.grants.sees_all else [*filter(call.grants.sees, stored())]
+def _may_change_outputs(store: Store, registry: Registry) -> bool:
+    """It goes by the stored credentials: an imported record may revoke one, and claim any `source`."""
+    named: list[Credential | Revocation] = [*registry.credentials, *registry.revocations]
+    stored = (store.credentials.get(each.rp_id, each.credential_id) for each in named)
+    return bool(registry.enrollments) or any(each and each.source is Source.ENROLLMENT for each in stored)
+
+
+def _check_contents(registry: Registry) -> None:
+    """What the store cannot judge by itself. It skips an attestation that is too large to be read."""
+    for attestation in registry.attestations:
+        if not bounds.is_too_large(attestation) and (problem := _attestation_problem(attestation)):
+            raise INVALID_EXPORT(
+                f"The attestation {attestation.id!r}: {problem} Correct or remove the record.",
+                member="attestations",
+            )
+    for enrollment in registry.enrollments:
+        if enrollment.user is not None and (problem := names.problem(enrollment.user)):
+            raise INVALID_EXPORT(
+                f"The enrollment {enrollment.id!r}: its user name {problem}. Correct or remove the record.",
+                member="enrollments",
+            )
 
 
 def _attestation_problem(attestation: Attestation) -> str | None:
@@ -216,13 +222,9 @@ def _attestation_problem(attestation: Attestation) -> str | None:
 
 
 def _find(call: Call, reference: CredentialReference) -> Credential:
-    """A credential that the caller may not see is as unknown as one that is not there."""
     call.audit.rp_id, call.audit.credential_id = reference.rp_id, reference.credential_id
-    found = [
-        credential
-        for credential in call.bridge.store.credentials.find(reference.credential_id)
-        if reference.rp_id in (None, credential.rp_id) and call.grants.sees(credential.rp_id)
-    ]
+    visible = records.visible_credentials(call.grants, call.bridge.store, reference.credential_id)
+    found = [credential for credential in visible if reference.rp_id in (None, credential.rp_id)]
     if not found:
         raise UNKNOWN_CREDENTIAL("No credential with this ID is stored. See `fido-bridge credentials list`.")
     if len(found) > 1:

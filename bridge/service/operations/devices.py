@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
 from uuid import UUID
 
 from fido2.ctap2.base import Info
@@ -135,15 +134,11 @@ def watch(call: Call) -> WatchEnded:
         call.emit({"event": "ready"})
         unsubscribe = monitor.subscribe(on_change, replay=True)
         try:
-            for event in filter(lambda event: _concerns(call, event), events):
-                call.emit(event)
+            for event in events:
+                if call.grants.sees_touch(event.get("rpId")):
+                    call.emit(event)
         finally:
             unsubscribe()
     if call.deadline.cancelled:
         call.deadline.check()
     return WatchEnded()
-
-
-def _concerns(call: Call, event: dict[str, Any]) -> bool:
-    rp_id = event.get("rpId")
-    return call.grants.sees(rp_id) if rp_id else Grant.KEY_ADMIN in call.grants

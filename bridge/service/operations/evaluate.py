@@ -6,10 +6,12 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
+from msgspec.structs import asdict
 
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.expectations import Expectations, missing
+from bridge.service.hints import Hint, find_hints, read_submission
 from bridge.service.operation import operation
 from bridge.store import Credential, Source
 from bridge.store import reasons as store_reasons
@@ -17,7 +19,7 @@ from bridge.trust import rules
 from bridge.trust.judge import Judgement, Registered, judge_assertion, require_complete
 from bridge.trust.verdict import Verdict
 from bridge.verify.credential_json import read_authentication, read_credential_id
-from bridge.verify.expected import CredentialRecord
+from bridge.verify.expected import CredentialRecord, Expected
 from bridge.verify.origins import validate_rp_id
 from bridge.verify.rejection import Rejected
 from bridge.verify.results import VerifiedAssertion
@@ -39,6 +41,10 @@ class AssertionRequest(Expectations, kw_only=True):
     sign_count: Annotated[int, Meta(ge=0, lt=1 << 32)] | None = None
     backup_eligible: bool | None = None
 
+    @property
+    def expectation(self) -> Expected:
+        return self.expected(self.rp_id, self.origin, self.challenge)
+
     def inline_record(self) -> CredentialRecord:
         if self.public_key is None:
             raise missing("publicKey", "Give the credential's COSE key, or use stored mode.")
@@ -47,8 +53,12 @@ class AssertionRequest(Expectations, kw_only=True):
         return CredentialRecord(self.public_key, self.sign_count, self.backup_eligible)
 
 
+class Evaluation(Verdict, kw_only=True):
+    hints: list[Hint]  # For a failure, every fault that can be seen.
+
+
 @operation("POST", "/fido2/evaluate", grant=Grant.ANY, audit="fido2.evaluate", query=("mode",))
-def evaluate(call: Call, request: AssertionRequest) -> Verdict:
+def evaluate(call: Call, request: AssertionRequest) -> Evaluation:
     """Verify an assertion.
 
     In `inline` mode, the default if there is a `publicKey`, the request gives the key and the counter.
@@ -57,17 +67,26 @@ def evaluate(call: Call, request: AssertionRequest) -> Verdict:
     mode = request.mode or ("stored" if request.public_key is None else "inline")
     call.audit.fields.update(mode=mode, scenarioId=request.scenario_id)
     claim = read_claim(call, request)
+    record, stored = None, None
     if mode == "inline" or claim is None:
         record = request.inline_record() if mode == "inline" else None
-        return noted(call, judge_with(call, request, record).verdict)
+        verdict = noted(call, judge_with(call, request, record).verdict)
+    else:
+        call.grants.require_rp_id(claim[0])
+        stored = call.bridge.store.credentials.require(*claim)
+        record, verdict = stored.record, _evaluate_stored(call, request, stored)
+    hints: list[Hint] = []
+    if verdict.result == "fail" and claim and record:
+        seen = read_submission(request.credential, claim[0], record)
+        hints += find_hints(request.expectation, seen, record, stored) if seen else ()
+    return Evaluation(**asdict(verdict), hints=hints)
 
-    call.grants.require_rp_id(claim[0])
-    store = call.bridge.store
-    stored = store.credentials.require(*claim)
+
+def _evaluate_stored(call: Call, request: AssertionRequest, stored: Credential) -> Verdict:
     judgement = judge_stored(call, request, stored)
     if judgement.verified is None:
         return noted(call, judgement.verdict)
-    with store.transaction():
+    with call.bridge.store.transaction():
         verdict = noted(call, _count(call, stored, judgement.verified, judgement.verdict))
         call.store_audit()
     return verdict
@@ -89,7 +108,7 @@ def judge_with(
     return judge_assertion(
         call.bridge.trust,
         request.credential,
-        request.expected(request.rp_id, request.origin, request.challenge),
+        request.expectation,
         record,
         registered=Registered(stored.trust, stored.aaguid) if stored else None,
         virtual=stored is not None and (stored.virtual or stored.source is Source.SEED),

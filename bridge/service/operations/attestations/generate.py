@@ -5,23 +5,26 @@ from __future__ import annotations
 import hashlib
 import threading
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 from uuid import UUID
 
 from msgspec import field
+from msgspec.structs import asdict
 
+from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
+from bridge.service.operations.attestations.presets import find_preset
 from bridge.service.operations.attestations.stored import record_of
-from bridge.store import Source
+from bridge.store import Source, bounds
 from bridge.trust import certificates
 from bridge.trust.judge import judge_registration
 from bridge.trust.verdict import MODEL_STEP, POLICY_STEP
 from bridge.verify.expected import Expected
 from bridge.verify.origins import parse_origin, resolve_rp_id, validate_rp_id
 from bridge.verify.rejection import Rejected
-from bridge.virtual.attest import anchors
+from bridge.virtual.attest import anchors, presets
 from bridge.virtual.attest.generate import AnchorSource, Format, Generated, Recipe, generate
 from bridge.virtual.attest.reasons import INVALID_ANCHOR
 from bridge.virtual.certificates import der, pem
@@ -33,21 +36,24 @@ from transports.deadline import Deadline
 SELF_ATTESTATION = "none"
 _DEFAULT_RP_ID = "example.com"
 _ALGORITHM_NAMES = {algorithm.label.upper(): algorithm for algorithm in Algorithm}
+_FORMATS: dict[str, Format] = {name.replace("-", ""): name for name in get_args(Format)}
 
 # Deriving an RSA key holds the interpreter's lock. Several at once would starve the daemon's event loop.
 _generating = threading.Lock()
 
 
 class AttestRequest(Message, kw_only=True):
-    format: Format = "packed"
+    preset_id: str | None = None  # It gives the members that the request leaves out.
+    format: str | None = None  # packed (the default), fido-u2f, tpm or android-key.
     rp_id: str | None = None
     origin: str | None = None
     challenge: Binary | None = None
-    algorithm: int | str = Algorithm.ES256.label
+    algorithm: int | str | None = None  # ES256 by default.
     aaguid: UUID | None = None
     anchor: str | None = None  # A preset's name, or "none".
     certificate: str | None = None
     private_key: str | None = None
+    trust_anchor_pem: str | None = None  # Those two in one text.
     seed: str | None = None
     store: bool = False
 
@@ -79,21 +85,23 @@ class Attested(Message, kw_only=True):
 def attest(call: Call, request: AttestRequest) -> Attested:
     """Generate a valid registration for a new credential, whose private key is never returned.
 
-    It is attested under a preset `anchor`, under the operator's `certificate` and `privateKey` (PEM), or with
-    `anchor` "none" by itself. A `seed` makes the reply repeatable, and `store` keeps it for replay.
+    It is attested under a preset `anchor`, under the operator's `certificate` and `privateKey` (PEM, or both
+    in `trustAnchorPem`), or with `anchor` "none" by itself. `presetId` gives the members that are left out.
+    A `seed` makes the reply repeatable, and `store` keeps it for replay.
     """
-    note = call.audit
-    note.fields.update(attestationFormat=request.format, anchorSource=None, trustAnchorId=None)
+    if request.preset_id is not None:
+        request = _completed(request, find_preset(request.preset_id))
+    note, attestation_format = call.audit, _format(request.format)
+    note.fields.update(attestationFormat=attestation_format, anchorSource=None, trustAnchorId=None)
     rp_id, origin = _site(request)
     note.rp_id = rp_id
     if request.store:
-        call.grants.require(Grant.REGISTRY)
-        call.grants.require_rp_id(rp_id)
+        records.require_may_add(call.grants, rp_id)
     recipe = Recipe(
         rp_id=rp_id,
         origin=origin,
-        format=request.format,
-        algorithm=_algorithm(request.algorithm),
+        format=attestation_format,
+        algorithm=Algorithm.ES256 if request.algorithm is None else _algorithm(request.algorithm),
         anchor=_anchor(request),
         challenge=request.challenge,
         aaguid=request.aaguid.bytes if request.aaguid else None,
@@ -107,6 +115,12 @@ def attest(call: Call, request: AttestRequest) -> Attested:
     if generated.anchor_source == "operator":
         _check_own_anchor(call, generated)
     if request.store:
+        if bounds.is_too_large(record):
+            raise INVALID_REQUEST(
+                f"The attestation is over the {bounds.LARGEST_RECORD:,} bytes that can be stored. "
+                "Use a shorter `challenge`, or leave out `store`.",
+                member="store",
+            )
         call.bridge.store.attestations.add(record)
     registration = generated.registration
     return Attested(
@@ -126,6 +140,24 @@ def attest(call: Call, request: AttestRequest) -> Attested:
         roots=[record.anchor] if record.anchor else [],
         attestation_id=record.id if request.store else None,
     )
+
+
+def _completed(request: AttestRequest, preset: presets.Preset) -> AttestRequest:
+    """The preset's recipe, overridden by the members that are given."""
+    recipe = {"format": preset.format, "algorithm": int(preset.algorithm), "seed": preset.id}
+    if request.origin is None:
+        recipe["rp_id"] = presets.RP_ID
+    if request.certificate is request.private_key is request.trust_anchor_pem is None:
+        recipe["anchor"] = preset.anchor or SELF_ATTESTATION
+    given = {name: value for name, value in asdict(request).items() if value is not None}
+    return AttestRequest(**recipe | given)
+
+
+def _format(given: str | None) -> Format:
+    name = "packed" if given is None else given.strip().lower().replace("-", "").replace("_", "")
+    if name not in _FORMATS:
+        raise INVALID_REQUEST(f"`format` must be one of {', '.join(_FORMATS.values())}.", member="format")
+    return _FORMATS[name]
 
 
 def _generate_in_turn(recipe: Recipe, deadline: Deadline) -> Generated:
@@ -161,6 +193,18 @@ def _algorithm(given: int | str) -> Algorithm:
 
 
 def _anchor(request: AttestRequest) -> anchors.Anchor | None:
+    if (text := request.trust_anchor_pem) is not None:
+        if not (request.anchor is request.certificate is request.private_key is None):
+            raise INVALID_REQUEST(
+                "`trustAnchorPem` replaces `anchor`, `certificate` and `privateKey`. Leave those out.",
+                member="trustAnchorPem",
+            )
+        if "PRIVATE KEY-----" not in require_pem(text):
+            raise INVALID_REQUEST(
+                "`trustAnchorPem` has no private key to sign with. Put it after the certificate.",
+                member="trustAnchorPem",
+            )
+        return anchors.from_pem(text, text)
     if request.certificate is None and request.private_key is None:
         if request.anchor == SELF_ATTESTATION:
             return None
@@ -170,6 +214,15 @@ def _anchor(request: AttestRequest) -> anchors.Anchor | None:
             "Give either `anchor`, or both `certificate` and `privateKey`.", member="anchor"
         )
     return anchors.from_pem(request.certificate, request.private_key)
+
+
+def require_pem(text: str) -> str:
+    if "-----BEGIN CERTIFICATE-----" not in text:
+        raise INVALID_REQUEST(
+            "`trustAnchorPem` holds no PEM certificate. Look for -----BEGIN CERTIFICATE-----.",
+            member="trustAnchorPem",
+        )
+    return text
 
 
 def _check_own_anchor(call: Call, generated: Generated) -> None:

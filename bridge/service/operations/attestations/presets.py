@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from uuid import UUID
 
+from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
@@ -17,6 +18,7 @@ from bridge.virtual.attest.presets import PRESETS, RP_ID, Preset
 from bridge.virtual.attest.registration import NO_AAGUID
 from bridge.virtual.authdata import Flags
 from bridge.wire.codec import Binary, Message
+from bridge.wire.errors import INVALID_REQUEST
 
 T = TypeVar("T")
 
@@ -63,6 +65,13 @@ def seed_attestations(call: Call) -> Seeded:
     return _seed(call, "attestations", _attestation, stored.add, stored.count)
 
 
+def find_preset(preset_id: str) -> Preset:
+    if preset := next((each for each in PRESETS if each.id == preset_id), None):
+        return preset
+    known = ", ".join(each.id for each in PRESETS)
+    raise INVALID_REQUEST(f"`presetId`: there is no such preset. Use one of {known}.", member="presetId")
+
+
 def _seed(
     call: Call, kind: str, make: Callable[[Preset], T], add: Callable[[T], bool], count: Callable[[], int]
 ) -> Seeded:
@@ -70,10 +79,10 @@ def _seed(
     ids_hash = base64url.encode(hashlib.sha256(ids.encode()).digest())
     call.audit.rp_id = RP_ID
     call.audit.fields.update(kind=kind, addedCount=0, presetIdsHash=ids_hash, storeSize=None)
-    call.grants.require_rp_id(RP_ID)
-    records = {preset.id: make(preset) for preset in PRESETS}  # Slow, so not inside the transaction.
+    records.require_may_add(call.grants, RP_ID)
+    made = {preset.id: make(preset) for preset in PRESETS}  # Slow, so not inside the transaction.
     with call.bridge.store.transaction():
-        added = [preset_id for preset_id, record in records.items() if add(record)]
+        added = [preset_id for preset_id, record in made.items() if add(record)]
         size = count()
     call.audit.fields.update(addedCount=len(added), storeSize=size)
     return Seeded(added_count=len(added), added_ids=added, store_size=size if call.grants.sees_all else None)

@@ -6,11 +6,12 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
 from bridge.service.operations.attestations.summary import AttestationSummary, summarise
-from bridge.service.operations.credentials import PageSize, visible_rp_ids
+from bridge.service.operations.credentials import PageSize
 from bridge.store import Attestation, Source
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.reasons import UNKNOWN_ATTESTATION
@@ -43,7 +44,7 @@ class AttestationReference(Message, kw_only=True):
 def list_attestations(call: Call, request: AttestationQuery) -> AttestationList:
     """List the stored attestations of the RP IDs granted to the caller, by ID."""
     stored = call.bridge.store.attestations
-    rp_ids = visible_rp_ids(call, request.rp_id, stored.rp_ids)
+    rp_ids = call.grants.visible_rp_ids(request.rp_id, stored.rp_ids)
     page = stored.page(rp_ids=rp_ids, limit=request.limit, cursor=request.cursor)
     return AttestationList(attestations=[*map(summarise, page.items)], next_cursor=page.next_cursor)
 
@@ -56,10 +57,8 @@ def show_attestation(call: Call, request: AttestationReference) -> AttestationDe
 
 
 def find_attestation(call: Call, attestation_id: str) -> Attestation:
-    """One that the caller may not see is as unknown as one that is not there."""
-    call.grants.require(Grant.REGISTRY)
-    stored = call.bridge.store.attestations.get(attestation_id)
-    if stored is None or not call.grants.sees(stored.rp_id):
+    stored = records.visible_attestation(call.grants, call.bridge.store, attestation_id)
+    if stored is None:
         raise UNKNOWN_ATTESTATION(
             f"No attestation {attestation_id!r} is stored. `fido-bridge seed-attestations` loads the presets."
         )

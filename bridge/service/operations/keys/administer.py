@@ -34,10 +34,12 @@ class KeyReply(Message, kw_only=True):
 
 
 def key_operation(
-    path: str, *, audit: str, seconds: float = PERSON_SECONDS
+    path: str, *, audit: str, also: Grant | None = None, seconds: float = PERSON_SECONDS
 ) -> Callable[[Function], Function]:
     """Even lists are POSTs: they ask for the PIN."""
-    return operation("POST", f"/devices/{{id}}/{path}", grant=Grant.KEY_ADMIN, audit=audit, seconds=seconds)
+    return operation(
+        "POST", f"/devices/{{id}}/{path}", grant=Grant.KEY_ADMIN, also=also, audit=audit, seconds=seconds
+    )
 
 
 def find_key(call: Call, request: KeyRequest) -> ConnectedKey:

@@ -36,20 +36,18 @@ def read_retries(call: Call, request: KeyRequest) -> RetriesReply:
     return RetriesReply(device=device, **asdict(retries))
 
 
-@key_operation("pin/set", audit="key.pinSet")
+@key_operation("pin/set", audit="key.pinSet", also=Grant.PIN_PROMPTS)
 def set_pin(call: Call, request: NewPin) -> KeyReply:
     """Give a key its first PIN. The caller learns the PIN, so it needs the grant `pin_prompts` too."""
-    call.grants.require(Grant.PIN_PROMPTS)
     device, _ = administer(
         call, request, "set the PIN", lambda session: pin.set_pin(session, request.new_pin)
     )
     return KeyReply(device=device)
 
 
-@key_operation("pin/change", audit="key.pinChange")
+@key_operation("pin/change", audit="key.pinChange", also=Grant.PIN_PROMPTS)
 def change_pin(call: Call, request: NewPin) -> KeyReply:
     """Change the PIN to `newPin`, prompting for the present one. It needs the grant `pin_prompts` too."""
-    call.grants.require(Grant.PIN_PROMPTS)
     device, _ = administer(
         call, request, "change the PIN", lambda session: pin.change_pin(session, request.new_pin)
     )

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from bridge.service.operations.relying_party import attempts
+from bridge.relying_party import attempts
 from bridge.store.records import now
 from bridge.verify import base64url
 from bridge.virtual.authdata import Flags

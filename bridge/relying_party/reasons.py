@@ -15,9 +15,8 @@ CREDENTIAL_IN_USE = Reason(
     409,
     "The credential is already stored, for this or another user.",
 )
-USER_NAME_TAKEN = Reason(
-    "user_name_taken", "InvalidStateError", 409, "Another attempt registered this new user name first."
-)
+USER_NAME_TAKEN = Reason("user_name_taken", "InvalidStateError", 409, "A new user's name is taken.")
+UNKNOWN_USER = Reason("unknown_user", "NotFoundError", 404, "`newUser` is false, but there is no such user.")
 SIGN_IN_REFUSED = Reason(
     "sign_in_refused", "NotAllowedError", 403, "The user or credential is unknown, or the signature is wrong."
 )

@@ -9,22 +9,21 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from bridge.client.config import ClientConfig
-from bridge.client.options import CredentialDescriptor, RequestOptions, Requirement
-from bridge.client.webauthn.scope import check_scope
-from bridge.service.call import Call
-from bridge.service.operations.relying_party.reasons import ATTEMPT_EXPIRED, UNKNOWN_ATTEMPT, WRONG_CEREMONY
+from bridge.client.options import RequestOptions, Requirement
+from bridge.client.webauthn.scope import Scope, check_scope
+from bridge.relying_party.reasons import ATTEMPT_EXPIRED, UNKNOWN_ATTEMPT, WRONG_CEREMONY
+from bridge.relying_party.users import Account
 from bridge.store import Challenge, ChallengeKind, Credential, Store, User
 from bridge.store.records import now
 from bridge.trust.verdict import Verdict
 from bridge.verify.expected import Expected
+from bridge.verify.trace import Caveat
 from bridge.wire.codec import Binary, Message
-from bridge.wire.errors import INVALID_REQUEST, BridgeError
-from bridge.wire.plaintext import printable
+from bridge.wire.errors import BridgeError
 
 _CHALLENGE_BYTES = 32
 _ATTEMPT_ID_BYTES = 16
-
-Name = Annotated[str, Meta(max_length=256)]
+_UNKNOWN = "This attempt has been used, or was never started. Start a new one."
 
 
 class Start(Message, kw_only=True):
@@ -33,21 +32,20 @@ class Start(Message, kw_only=True):
     user_verification: Requirement = "preferred"
     timeout: Annotated[int, Meta(ge=1_000, le=600_000)] = 300_000  # Milliseconds.
 
+    def scope(self) -> Scope:
+        # The default configuration leaves related origins off: nobody here would check their consent.
+        return check_scope(self.origin, RequestOptions(challenge=Binary(), rp_id=self.rp_id), ClientConfig())
+
 
 class Started(Message, kw_only=True):
     attempt_id: str
     expires_at: datetime
+    warnings: tuple[Caveat, ...] = ()
 
 
 class Finish(Message, kw_only=True):
     attempt_id: str
     credential: Any  # As the browser's `toJSON()` or the bridge gave it. The verifier checks its shape.
-
-
-class Account(Message, kw_only=True):
-    id: Binary
-    name: str
-    display_name: str
 
 
 class Finished(Message, kw_only=True):
@@ -64,18 +62,11 @@ class Finished(Message, kw_only=True):
         )
 
 
-def prepare(call: Call, request: Start, ceremony: ChallengeKind) -> Challenge:
-    """A fresh attempt, not yet stored, for an origin that the caller may use."""
-    challenge = Binary(secrets.token_bytes(_CHALLENGE_BYTES))
-    # The default configuration, because it leaves related origins off: nobody here would check their consent.
-    scope = check_scope(
-        request.origin, RequestOptions(challenge=challenge, rp_id=request.rp_id), ClientConfig()
-    )
-    call.audit.rp_id = scope.rp_id
-    call.grants.require_origin(str(scope.origin), scope.rp_id)
+def new(scope: Scope, request: Start, ceremony: ChallengeKind) -> Challenge:
+    """A fresh attempt, not yet stored."""
     return Challenge(
         id=secrets.token_urlsafe(_ATTEMPT_ID_BYTES),
-        challenge=challenge,
+        challenge=Binary(secrets.token_bytes(_CHALLENGE_BYTES)),
         ceremony=ceremony,
         rp_id=scope.rp_id,
         origin=str(scope.origin),
@@ -84,21 +75,18 @@ def prepare(call: Call, request: Start, ceremony: ChallengeKind) -> Challenge:
     )
 
 
-def keep(call: Call, attempt: Challenge) -> None:
-    with call.bridge.store.transaction():
-        call.bridge.store.challenges.add(attempt)
-        call.store_audit()
+def find(store: Store, attempt_id: str) -> Challenge:
+    """Learn whose attempt this is, without spending it."""
+    if attempt := store.challenges.peek(attempt_id):
+        return attempt
+    raise UNKNOWN_ATTEMPT(_UNKNOWN)
 
 
-def spend(call: Call, attempt_id: str, ceremony: ChallengeKind) -> Challenge:
-    """Commits by itself, so that the attempt stays spent however the rest of the finish ends."""
-    challenges = call.bridge.store.challenges
-    if attempt := challenges.peek(attempt_id):
-        call.audit.rp_id = attempt.rp_id
-        call.grants.require_origin(attempt.origin, attempt.rp_id)
-        attempt = challenges.take(attempt_id)
+def spend(store: Store, attempt_id: str, ceremony: ChallengeKind) -> Challenge:
+    """Call it outside a transaction, so that the attempt stays spent however the rest of the finish ends."""
+    attempt = store.challenges.take(attempt_id)
     if attempt is None:
-        raise UNKNOWN_ATTEMPT("This attempt has been used, or was never started. Start a new one.")
+        raise UNKNOWN_ATTEMPT(_UNKNOWN)
     if attempt.ceremony is not ceremony:
         raise WRONG_CEREMONY(
             f"This attempt was started for {attempt.ceremony}, not {ceremony}. Start a new one."
@@ -117,24 +105,6 @@ def expected_of(attempt: Challenge) -> Expected:
         algorithms=tuple(attempt.algorithms) or None,
         require_user_handle=attempt.user_name is None,
     )
-
-
-def user_name(text: str) -> str:
-    name = User.normalise(text)
-    if not name or printable(name) != name:
-        raise INVALID_REQUEST(
-            "`userName` is empty, or has control or invisible characters. Correct it.", member="userName"
-        )
-    return name
-
-
-def descriptors(store: Store, user: User | None) -> list[CredentialDescriptor]:
-    """The credentials with which `user` can sign in."""
-    return [
-        CredentialDescriptor(id=credential.credential_id, transports=tuple(credential.transports))
-        for credential in (store.credentials.of_user(user.rp_id, user.handle) if user else ())
-        if not credential.revoked
-    ]
 
 
 def failure(verdict: Verdict) -> BridgeError:
