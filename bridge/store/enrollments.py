@@ -11,6 +11,7 @@ from msgspec import field
 from msgspec.structs import asdict
 
 from bridge.store import queries
+from bridge.store.bounds import bounded
 from bridge.store.database import Database
 from bridge.store.records import Moment, Page, now
 from bridge.store.schema import enrollments as table
@@ -164,6 +165,7 @@ class Enrollments:
 
 
 def _to_row(enrollment: Enrollment) -> dict[str, Any]:
+    enrollment = bounded(enrollment)
     return asdict(enrollment) | {name: codec.to_json(getattr(enrollment, name)) for name in _NESTED}
 
 

@@ -2,7 +2,7 @@
 
 from sqlalchemy import BigInteger, Boolean, Column, Connection, Index, Integer, MetaData, String, Table
 
-from bridge.store.columns import ROW_NUMBER, Bytes, Json, Text, Time, choice
+from bridge.store.columns import ROW_NUMBER, BooleanIfKnown, Bytes, Json, Text, Time, choice
 from bridge.store.records import ChallengeKind, Source
 
 VERSION = 2
@@ -36,9 +36,20 @@ credentials = Table(
     Column("created_at", Time, nullable=False),
     Column("last_used_at", Time),
     Column("revoked_at", Time),
+    Column("raw", BooleanIfKnown),
     Index("credentials_by_id", "credential_id", "rp_id", unique=True),
     Index("credentials_by_rp", "rp_id", "number"),
     Index("credentials_by_user", "user_handle", "rp_id"),
+)
+
+revocations = Table(
+    "revocations",
+    metadata,
+    Column("number", ROW_NUMBER, primary_key=True),
+    Column("rp_id", Text, nullable=False),
+    Column("credential_id", Bytes, nullable=False),
+    Column("revoked_at", Time, nullable=False),
+    Index("revocations_by_id", "rp_id", "credential_id", unique=True),
 )
 
 attestations = Table(
@@ -108,6 +119,7 @@ challenges = Table(
     Column("display_name", Text),
     Column("counted_credential_id", Bytes),
     Column("counted_sign_count", BigInteger),
+    Column("new_user", Boolean),
     Index("challenges_by_value", "challenge", unique=True),
     Index("challenges_by_expiry", "expires_at"),
     Index("challenges_by_rp", "rp_id"),

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from bridge.store import Attestation, Source, Store, User, schema
 from bridge.store.enrollments import Disk, EnrolledKey, Enrollment, Issued, Stage
+from bridge.store.records import Revocation
 from bridge.store.store import FILE_NAME
 from bridge.wire.codec import Binary
 from tests.store.samples import RP_ID, challenge, credential
@@ -78,6 +79,7 @@ ENROLLMENT_2 = replace(
     identifying_passkey=replace(ISSUED, discoverable=True),
     disks=[Disk(uuid=CREDENTIAL.aaguid, path="/dev/sda2", station="desk", salt=Binary(bytes(32)))],
 )
+REVOCATION = Revocation(rp_id=RP_ID, credential_id=Binary(b"deleted"), revoked_at=THEN)
 CHALLENGE = challenge(id="attempt", challenge=Binary(bytes(32)), expires_at=THEN, algorithms=[-7])
 
 
@@ -88,6 +90,7 @@ def populate(store):
     store.attestations.add(ATTESTATION)
     store.enrollments.add(ENROLLMENT)
     store.enrollments.add(ENROLLMENT_2)
+    store.revocations.add(REVOCATION)
     store.challenges.add(CHALLENGE)
     store.audit.record("fido2.evaluate", result="pass", rp_id=RP_ID, fields={"mode": "stored"}, at=THEN)
     store.pins.record_wrong("key")
@@ -100,6 +103,7 @@ def check(store, version=schema.VERSION):
     assert store.credentials.page().items == [CREDENTIAL]
     assert store.attestations.page().items == [ATTESTATION]
     assert store.enrollments.page().items == ([ENROLLMENT] if version == 1 else [ENROLLMENT, ENROLLMENT_2])
+    assert store.revocations.page().items == ([] if version == 1 else [REVOCATION])
     assert store.challenges.take(CHALLENGE.id) == CHALLENGE
     [event] = store.audit.page().items
     assert (event.at, event.event, event.fields) == (THEN, "fido2.evaluate", {"mode": "stored"})

@@ -17,6 +17,7 @@ from bridge.client.reasons import INVALID_APPID, INVALID_ORIGIN, INVALID_RP_ID
 from bridge.verify.origins import Origin, is_registrable_suffix, parse_origin, resolve_rp_id, validate_rp_id
 from bridge.verify.public_suffixes import registrable_domain
 from bridge.verify.rejection import Rejected
+from bridge.wire.clipping import LONGEST_TEXT, fits
 from bridge.wire.errors import INVALID_REQUEST, BridgeError, Reason
 
 _HASH_LENGTH = 32
@@ -60,10 +61,11 @@ def check_raw_scope(options: RawCreationOptions | RawRequestOptions) -> str:
     """The RP ID, exactly as given. No origin rule applies, so the caller needs a grant for it."""
     creating = isinstance(options, RawCreationOptions)
     rp_id = options.rp.id if isinstance(options, RawCreationOptions) else options.rp_id
-    if not rp_id or not rp_id.isprintable():
+    if not (rp_id and rp_id.isprintable() and fits(rp_id)):
         path = "publicKey.rp.id" if creating else "publicKey.rpId"
         raise INVALID_REQUEST(
-            f"`{path}` must be printable text, such as `ssh:` or `pam://host`.", member=path
+            f"`{path}` must be printable text of at most {LONGEST_TEXT:,} bytes, such as `ssh:` or `pam://host`.",
+            member=path,
         )
     if len(options.client_data_hash) != _HASH_LENGTH:
         path = "publicKey.clientDataHash"

@@ -21,6 +21,7 @@ from bridge.client.webauthn.ceremonies import Authentication, Registration, WebA
 from bridge.client.webauthn.registration import strip_attestation
 from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope
 from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration
+from bridge.service.access.ceremonies import refuse_raw_credentials, require_scope
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import UsedDevice, offers_phone, permitted
@@ -83,6 +84,8 @@ def create_credential(call: Call, request: CreateRequest) -> CreateReply:
 def get_assertion(call: Call, request: GetRequest) -> GetReply:
     """Sign in with a key, as navigator.credentials.get() does."""
     scope = _granted_scope(call, request)
+    allowed = (descriptor.id for descriptor in request.public_key.allow_credentials or ())
+    refuse_raw_credentials(call.bridge.store, scope.rp_id, scope.appid, allowed)
     with _client(call, request, "sign in", scope.rp_id) as client:
         return client.get(scope, request.public_key, partial(_signed_in, call, request))
 
@@ -107,7 +110,7 @@ def get_raw_assertion(call: Call, request: RawGetRequest) -> GetReply:
 def _granted_scope(call: Call, request: CreateRequest | GetRequest) -> Scope:
     scope = check_scope(request.origin, request.public_key, call.bridge.config.client)
     call.audit.rp_id, call.audit.fields["origin"] = scope.rp_id, str(scope.origin)
-    call.grants.require_origin(str(scope.origin), scope.rp_id)
+    require_scope(call.grants, scope, request.public_key)
     return scope
 
 

@@ -63,11 +63,17 @@ class EnrollReply(Message, kw_only=True):
     export: str = ""
 
 
-@operation("POST", "/enrollments", grant=Grant.KEY_ADMIN, audit="enroll", seconds=LONGEST_SECONDS + 60)
+@operation(
+    "POST",
+    "/enrollments",
+    grant=Grant.KEY_ADMIN,
+    also=Grant.ENROLLMENT,
+    audit="enroll",
+    seconds=LONGEST_SECONDS + 60,
+)
 def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     """Enroll a key or finish doing so, write the outputs, and give the export. It can be repeated."""
     call.audit.rp_id = RP_ID
-    call.grants.require_raw_rp_id(RP_ID)
     _refuse_during_reset(call)
     profiles = Profiles(call.bridge.config)
     device: str | ConnectedKey | None = permitted(call, request.device)

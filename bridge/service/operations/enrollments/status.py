@@ -14,7 +14,7 @@ from bridge.service.call import Call
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
 from bridge.service.operation import operation
 from bridge.service.operations.credentials import PageSize
-from bridge.store.enrollments import RP_ID, EnrolledKey, Stage
+from bridge.store.enrollments import EnrolledKey, Stage
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.wire.codec import Binary, Message
 from bridge.wire.errors import BridgeError
@@ -108,10 +108,9 @@ class EnrollmentStatus(Message, kw_only=True):
     profiles: list[ProfileStatus]
 
 
-@operation("GET", "/enrollments", grant=Grant.REGISTRY, audit="enroll.list")
+@operation("GET", "/enrollments", grant=Grant.REGISTRY, also=Grant.ENROLLMENT, audit="enroll.list")
 def list_enrollments(call: Call, request: EnrollmentQuery) -> EnrollmentList:
     """List the enrolled and the refused keys, newest first."""
-    call.grants.require_raw_rp_id(RP_ID)
     store = call.bridge.store
     page = store.enrollments.page(
         profile=request.profile,
@@ -124,10 +123,9 @@ def list_enrollments(call: Call, request: EnrollmentQuery) -> EnrollmentList:
     return EnrollmentList(enrollments=summaries, next_cursor=page.next_cursor)
 
 
-@operation("GET", "/enrollments/status", grant=Grant.REGISTRY, audit="enroll.status")
+@operation("GET", "/enrollments/status", grant=Grant.REGISTRY, also=Grant.ENROLLMENT, audit="enroll.status")
 def enrollment_status(call: Call, request: StatusQuery) -> EnrollmentStatus:
     """Show each profile's progress through its roster."""
-    call.grants.require_raw_rp_id(RP_ID)
     store, profiles = call.bridge.store, Profiles(call.bridge.config)
     known = sorted({*profiles.names(), *store.enrollments.profiles()}) or [DEFAULT]
     if request.profile is not None:

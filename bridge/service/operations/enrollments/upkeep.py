@@ -21,28 +21,30 @@ class SyncedProfiles(Message, kw_only=True):
     profiles: list[str]
 
 
-@operation("POST", "/enrollments/{id}/revoke", grant=Grant.REGISTRY, audit="enroll.revoke")
+@operation(
+    "POST", "/enrollments/{id}/revoke", grant=Grant.REGISTRY, also=Grant.ENROLLMENT, audit="enroll.revoke"
+)
 def revoke_enrollment(call: Call, request: EnrollmentReference) -> EnrollmentSummary:
     """Revoke all of a key's credentials, as when it is lost. It is not enrolled again if it turns up."""
     return _withdraw(call, request, Stage.REVOKED)
 
 
-@operation("POST", "/enrollments/{id}/forget", grant=Grant.REGISTRY, audit="enroll.forget")
+@operation(
+    "POST", "/enrollments/{id}/forget", grant=Grant.REGISTRY, also=Grant.ENROLLMENT, audit="enroll.forget"
+)
 def forget_enrollment(call: Call, request: EnrollmentReference) -> EnrollmentSummary:
     """Revoke all of a key's credentials, and free both the key and its owner's row of the roster."""
     return _withdraw(call, request, Stage.FORGOTTEN)
 
 
-@operation("POST", "/enrollments/sync", grant=Grant.REGISTRY, audit="enroll.sync")
+@operation("POST", "/enrollments/sync", grant=Grant.REGISTRY, also=Grant.ENROLLMENT, audit="enroll.sync")
 def sync_outputs(call: Call) -> SyncedProfiles:
     """Bring every profile's outputs up to date with the registry."""
-    call.grants.require_raw_rp_id(RP_ID)
     return SyncedProfiles(profiles=sync_all(call.bridge))
 
 
 def _withdraw(call: Call, reference: EnrollmentReference, stage: Stage) -> EnrollmentSummary:
     call.audit.rp_id = RP_ID
-    call.grants.require_raw_rp_id(RP_ID)
     store = call.bridge.store
     with store.database.exclusive(LOCK):
         enrollment = store.enrollments.get(reference.id)
