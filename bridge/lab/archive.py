@@ -56,15 +56,22 @@ class Archive:
             raise UNKNOWN_REPORT(f"There is no report {report_id!r}. `fido-bridge lab reports` lists them.")
         return read_report(self._path(report_id))
 
+    def latest(self) -> Report:
+        if not (ids := self._ids()):
+            raise UNKNOWN_REPORT("There is no report yet. `fido-bridge lab run` makes one.")
+        return self.get(ids[0])
+
     def page(self, limit: int, cursor: str | None = None) -> tuple[list[Report], str | None]:
         """Newest first, without those that cannot be read, and the cursor of the next page."""
-        ids = sorted((path.stem for path in self._folder.glob("*.json")), reverse=True)
-        ids = [each for each in ids if is_report_id(each) and (cursor is None or each < cursor)]
+        ids = [each for each in self._ids() if cursor is None or each < cursor]
         reports = []
         for report_id in ids[:limit]:
             with suppress(BridgeError):
                 reports.append(self.get(report_id))
         return reports, ids[limit - 1] if len(ids) > limit else None
+
+    def _ids(self) -> list[str]:
+        return sorted(filter(is_report_id, (path.stem for path in self._folder.glob("*.json"))), reverse=True)
 
     def _path(self, report_id: str) -> Path:
         return self._folder / f"{report_id}.json"

@@ -14,7 +14,7 @@ from bridge.lab.reasons import INVALID_CHECK, UNKNOWN_CHECK
 
 ENTRY_POINT = "fido_bridge.lab_checks"
 
-# The modules of `bridge.lab.checks`, in the order of a run.
+# The modules of `bridge.lab.checks`, in the order of a report. Within each level of risk, so is a run.
 MODULES = [
     "hid",
     "hid_arbitration",
@@ -22,17 +22,19 @@ MODULES = [
     "nfc",
     "u2f",
     "info",
-    "encoding",
     "make",
     "make_oddities",
     "make_refusals",
     "get",
     "get_refusals",
+    "encoding",
+    "u2f_in_ctap2",
     "counters",
     "attestation",
     "metadata",
     "health",
     "pin",
+    "pin_requests",
     "pin_changes",
     "pin_retries",
     "tokens",
@@ -47,6 +49,8 @@ MODULES = [
     "large_blobs",
     "large_blob_writes",
     "large_blob_key",
+    "next_extensions",
+    "passkey_limits",
     "config",
     "always_uv",
     "bio",

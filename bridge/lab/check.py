@@ -6,7 +6,8 @@ import inspect
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bridge.lab.report import Tier
@@ -25,6 +26,23 @@ class Need:
     reason: str
     holds: Callable[[KeyUnderTest], object]
     passing: bool = False  # Whether a reset, or the lab's own PIN, can make it hold.
+    feature: bool = True  # Whether it is an ability of the key, whose loss is worse than the baseline.
+
+
+class Risk(IntEnum):
+    """How likely a check is to crash or wedge faulty firmware. A run goes from the lowest to the highest."""
+
+    NONE = 0
+    UNUSUAL = 1  # A request that is valid, but rare.
+    MALFORMED = 2
+    OVERSIZED = 3
+    BROKEN_FRAMING = 4
+    ABANDONED_MESSAGE = 5
+
+
+class Trait(Enum):
+    MAY_WAIT = auto()  # The check should need no touch, but some keys ask for one before they answer it.
+    SLOW = auto()  # It waits for half a minute.
 
 
 class Start(IntEnum):
@@ -70,7 +88,7 @@ class Fixture(Procedure):
     resets: bool = False
 
 
-Requirement = Need | Start | Fixture
+Requirement = Need | Start | Fixture | Risk | Trait
 
 
 def fixture(
@@ -96,8 +114,18 @@ class Check(Procedure):
     spoils: bool = False  # Whether it leaves the key fit only for a reset.
 
     def needs(self) -> Iterator[Need]:
-        for step in (self, *self.steps()):
-            yield from (each for each in step.requirements if isinstance(each, Need))
+        return (each for each in self._all_requirements if isinstance(each, Need))
+
+    def has(self, requirement: Trait | Start) -> bool:
+        return any(each is requirement for each in self._all_requirements)
+
+    @property
+    def risk(self) -> Risk:
+        return max((each for each in self._all_requirements if isinstance(each, Risk)), default=Risk.NONE)
+
+    @cached_property
+    def _all_requirements(self) -> list[Requirement]:
+        return [each for step in (self, *self.steps()) for each in step.requirements]
 
 
 @dataclass
@@ -109,7 +137,7 @@ class Group:
 
     name: str
     title: str
-    needs: tuple[Need, ...] = ()
+    needs: tuple[Requirement, ...] = ()
     document: str = "CTAP 2.1"
     checks: list[Check] = field(default_factory=list, init=False)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
@@ -15,6 +16,9 @@ Direction = Literal["worse", "better", "changed"]
 # Members of getInfo that differ from one reading to the next on the same firmware.
 VOLATILE_MEMBERS = frozenset(
     {"remainingDiscoverableCredentials", "uvCountSinceLastPinEntry", "encIdentifier", "encCredStoreState"}
+)
+_UNSUPPORTED_IN_FIRST_RELEASE = re.compile(
+    r"The key (does not (offer|list|have|speak)|lacks|has no|speaks only)|The key's getInfo|The rule is new"
 )
 _LIKENESSES: tuple[Callable[[KeyIdentity], object], ...] = (
     lambda key: key.serial and (key.aaguid, key.serial),
@@ -52,7 +56,8 @@ class LatencyChange(Message, kw_only=True):
 class KeyDiff(Message, kw_only=True):
     """A side is null for a key that only the other run has.
 
-    `setbacks` are what got worse outside the checks: a run that ended early, or more errors in a soak.
+    `setbacks` are what got worse outside the checks: a run that ended early or tested nothing, or more
+    errors in a soak.
     """
 
     before: KeyIdentity | None
@@ -64,8 +69,9 @@ class KeyDiff(Message, kw_only=True):
 
 
 class Diff(Message, kw_only=True):
-    """`worse` counts the setbacks and the checks that newly fail, `better` the checks that no longer do.
+    """`worse` counts the setbacks and the checks that got worse, `better` the checks that no longer fail.
 
+    A check got worse if it newly fails, or if it passed and the key now lacks its feature.
     `keys` begins with those of the later run, in its order.
     """
 
@@ -133,6 +139,8 @@ def _compare_keys(old: KeyReport | None, new: KeyReport | None) -> KeyDiff:
 def _setbacks(old: KeyReport | None, new: KeyReport) -> Iterator[str]:
     if new.problem and not (old and old.problem == new.problem):
         yield new.problem
+    elif new.inconclusive and (old is None or old.counts.passed or old.counts.observed):
+        yield new.inconclusive
     then, now = (part.soak.error_rate if part and part.soak else 0.0 for part in (old, new))
     if now > then:
         yield f"The error rate rose from {then:.2%} to {now:.2%}."
@@ -150,7 +158,7 @@ def _only_in(old: KeyReport, new: KeyReport) -> list[CheckResult]:
 def _change(then: CheckResult | None, now: CheckResult) -> CheckChange:
     before = then.status if then else None
     direction: Direction = "changed"
-    if now.status == "failed":
+    if now.status == "failed" or (before in ("passed", "observed") and _lacks_feature(now)):
         direction = "worse"
     elif before == "failed" and now.status != "skipped":
         direction = "better"
@@ -158,6 +166,12 @@ def _change(then: CheckResult | None, now: CheckResult) -> CheckChange:
     return CheckChange(
         id=now.id, title=now.title, before=before, after=now.status, direction=direction, message=message
     )
+
+
+def _lacks_feature(result: CheckResult) -> bool:
+    if result.unsupported is None:
+        return result.status == "skipped" and bool(_UNSUPPORTED_IN_FIRST_RELEASE.match(result.message))
+    return result.unsupported
 
 
 def _dropped(then: CheckResult) -> CheckChange:

@@ -8,12 +8,15 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from bridge.lab import plan
 from bridge.lab.bench import trace
+from bridge.lab.bench.budget import Cost
 from bridge.lab.bench.key import KeyUnderTest, Swapped, TapSpent
-from bridge.lab.bench.line import Hung, Interrupted
-from bridge.lab.check import Check, Fixture, Procedure, Start
-from bridge.lab.needs import CLIENT_PIN, CTAP2
-from bridge.lab.outcome import Failed, Skipped, skip_unless
+from bridge.lab.bench.line import Interrupted
+from bridge.lab.check import Check, Fixture, Procedure, Start, Trait
+from bridge.lab.diagnosis import Diagnosis
+from bridge.lab.needs import CTAP2
+from bridge.lab.outcome import Blocked, Failed, Skipped, Unsupported, skip_unless
 from bridge.lab.protocol import admin, client_pin
 from bridge.lab.report import CheckResult, Status
 from bridge.verify.rejection import Rejected
@@ -25,18 +28,12 @@ _MOST_OBSERVATIONS = 3
 
 
 @dataclass
-class Cost:
-    touches: int = 0
-    replugs: int = 0
-
-
-@dataclass
 class _Made:
     """A fixture's value and the exchanges behind it, or else why the checks that need it are skipped."""
 
     value: Any = None
     events: list[trace.Event] = field(default_factory=list)
-    missing: str | None = None
+    missing: Skipped | None = None
 
 
 def result(check: Check, status: Status, message: str = "", **details: Any) -> CheckResult:
@@ -53,78 +50,92 @@ def explain(error: Exception) -> str:
 
 
 class Examiner:
-    def __init__(self, key: KeyUnderTest, checks: Sequence[Check], *, may_wipe: bool) -> None:
+    def __init__(
+        self, key: KeyUnderTest, checks: Sequence[Check], *, may_wipe: bool, spare_touches: int | None = None
+    ) -> None:
         self.key = key
         self.problem: str | None = None  # Why nothing more can be sent.
+        self.erased = False  # Whether the lab has reset the key, so that it holds only test data.
         self._may_wipe = may_wipe
         self._made: dict[Fixture, _Made] = {}
-        self._wiped = self._clean = False
+        self._clean = False
+        self._failed_in: str | None = None  # The check whose failure calls for a reset that was not planned.
         self._may_try_reset = True  # For the sake of a safe check.
-        self._unprepared: dict[str, str] = {}
+        self._unprepared: dict[str, Skipped] = {}
         self._evidence: list[trace.Event] = []
+        self._observations: list[str] = []
+        self._diagnosis = Diagnosis(key)
         self._wipes = may_wipe and bool(CTAP2.holds(key))
-        self._wipes &= any(check.tier == "destructive" and not self._obstacle(check) for check in checks)
-        self.checks = sorted(checks, key=_place) if self._wipes else list(checks)
+        self._wipes &= any(self._calls_for_reset(check) and not self._obstacle(check) for check in checks)
+        self.checks = plan.in_order(checks, wipes=self._wipes)
+        runnable = [check for check in self.checks if not self._obstacle(check)]
+        self._costs = plan.costs(key, runnable, wipes=self._wipes)
+        if spare_touches is None:
+            spare_touches = plan.SPARE_FOR_A_PERSON if key.line.slot.needs_person else plan.SPARE_FOR_A_ROBOT
+        may_wait = not key.line.no_touch and any(check.has(Trait.MAY_WAIT) for check in runnable)
+        key.line.budget.spare = self._spare = spare_touches if may_wait else 0
 
     def cost(self) -> Cost:
-        """What lies ahead if all goes well. A key may refuse a request before the touch, and so ask less."""
-        key, cost, made = self.key, Cost(), set[Procedure]()
-        resets, clean, has_pin = int(self._wipes), False, False  # One reset ends the run.
-        for check in self.checks:
-            if self._obstacle(check):
-                continue
-            if self._wipes and (not clean or (has_pin and check.start is Start.BLANK)):
-                resets, has_pin, made = resets + 1, False, set()
-            for step in (each for each in check.steps() if each not in made):
-                cost.touches += step.touches_on(key)
-                cost.replugs += step.replugs
-                has_pin |= self._wants_pin(step.start)
-                if isinstance(step, Fixture) and step.resets:
-                    has_pin = False
-                    made.clear()
-                made.add(step)
-            clean = not check.spoils
-        cost.touches += resets
-        cost.replugs += resets if key.line.slot.can_replug else 0
-        return cost
+        """The most that lies ahead, but for recoveries."""
+        costs = [*self._costs.values(), *([plan.reset_cost(self.key)] if self._wipes else [])]
+        total = Cost(sum(each.touches for each in costs), sum(each.replugs for each in costs), self._spare)
+        return plan.promised(self.key, total)
 
     def examine(self, check: Check) -> CheckResult:
-        if reason := self.problem or self._obstacle(check):
-            return result(check, "skipped", reason)
+        self.key.line.budget.grant(self._costs.get(check, Cost()))
         started = time.monotonic()
-        status, message = self._judge(check)
-        return result(
-            check,
-            status,
-            message,
-            seconds=round(time.monotonic() - started, 4),
-            trace=trace.lines(self._evidence or self.key.info_events) if status == "failed" else [],
-        )
+        error = self._stopped() or self._obstacle(check) or self._judge(check)
+        seconds = round(time.monotonic() - started, 4)
+        if isinstance(error, Skipped):
+            cause = error.cause if isinstance(error, Blocked) else None
+            unsupported = isinstance(error, Unsupported)
+            return result(check, "skipped", str(error), seconds=seconds, cause=cause, unsupported=unsupported)
+        if error:
+            lines = trace.lines(self._evidence or self.key.info_events, erased=self.erased)
+            control = self._diagnosis.control
+            return result(check, "failed", explain(error), seconds=seconds, trace=lines, control=control)
+        shown, more = self._observations[:_MOST_OBSERVATIONS], self._observations[_MOST_OBSERVATIONS:]
+        rest = f" And {len(more)} more." if more else ""
+        return result(check, "observed" if shown else "passed", " ".join(shown) + rest, seconds=seconds)
 
     def finish(self) -> str | None:
         """Leave a key that was wiped without the lab's PIN and passkeys, or say that this failed."""
-        if not self._wiped:
+        if not self.erased:
             return None
         try:
             skip_unless(not self.problem, "The run ended early.")
+            self.key.line.budget.grant(plan.reset_cost(self.key))
             self._wipe()
         except (Failed, Skipped, Rejected, TransportError, Interrupted, Swapped):
             return "The key may still hold the lab's PIN and passkeys: run `fido-bridge key reset`."
         return None
 
-    def _obstacle(self, check: Check) -> str | None:
+    def _calls_for_reset(self, check: Check) -> bool:
+        lacks_pin = check.has(Start.WITH_PIN) and not self.key.info.offers("clientPin")
+        return check.tier == "destructive" or lacks_pin
+
+    def _stopped(self) -> Skipped | None:
+        if not self.problem:
+            return None
+        return Blocked(self.problem, self._diagnosis.lost) if self._diagnosis.lost else Skipped(self.problem)
+
+    def _obstacle(self, check: Check) -> Skipped | None:
         """Leaves out what a reset, or the lab's own PIN, is about to change."""
-        key, line, steps = self.key, self.key.line, list(check.steps())
         if check.tier == "destructive" and not self._may_wipe:
-            return NEEDS_WIPE
-        wants_pin = any(step.start is Start.WITH_PIN for step in steps)
-        for need in (*check.needs(), *([CLIENT_PIN] if wants_pin else [])):
-            if not (need.holds(key) or (self._wipes and need.passing)):
-                return need.reason
-        if wants_pin and not self._wipes and (reason := self._pin_obstacle()):
+            return Skipped(NEEDS_WIPE)
+        for need in plan.needs_of(check):
+            if not (need.holds(self.key) or (self._wipes and need.passing)):
+                return plan.unmet(need)
+        reason = self._bench_obstacle(check)
+        return Skipped(reason) if reason else None
+
+    def _bench_obstacle(self, check: Check) -> str | None:
+        key, line = self.key, self.key.line
+        if check.has(Start.WITH_PIN) and not self._wipes and (reason := self._pin_obstacle()):
             return reason
-        due = [step for step in steps if step not in self._made]
-        if line.no_touch and (check.tier == "destructive" or any(step.touches_on(key) for step in due)):
+        due = [step for step in check.steps() if step not in self._made]
+        needs_reset = check.tier == "destructive" or (self._may_wipe and self._calls_for_reset(check))
+        if line.no_touch and (needs_reset or any(step.touches_on(key) for step in due)):
             return line.no_touch
         if any(step.replugs for step in due):
             return line.no_replug if line.slot.can_replug else NO_REPLUG
@@ -133,36 +144,38 @@ class Examiner:
     def _pin_obstacle(self) -> str | None:
         if not self.key.info.offers("clientPin"):
             return "Needs a PIN, and the key has none set."
-        return (
-            self.key.pin_session.refusal
-            if self.key.pin_session.pin
-            else "Needs the key's PIN: give it with --pin-file."
-        )
+        session = self.key.pin_session
+        return session.refusal if session.pin else "Needs the key's PIN: give it with --pin-file."
 
-    def _judge(self, check: Check) -> tuple[Status, str]:
-        key = self.key
+    def _judge(self, check: Check) -> Exception | None:
+        """What the check ends with, or None if it passes."""
+        error = None
+        try:
+            error = self._run(check)
+            self._observations = list(self.key.observations)
+            if error and not isinstance(error, Skipped) and check.tier == "destructive" and self._clean:
+                self._clean, self._failed_in = False, check.id
+            self._clean &= not (check.spoils and error is None)
+            error = self._diagnosis.review(check, error)
+        except Interrupted:
+            self.problem = "The run was interrupted."
+        except Swapped:
+            self.problem = "Another key came back from the replug, so the run was stopped."
+        if self._diagnosis.lost:
+            self.problem = f"The key stopped answering during {check.id}."
+        return error or self._stopped()
+
+    def _run(self, check: Check) -> Exception | None:
         try:
             try:
                 self._attempt(check)
             except TapSpent:
                 self._attempt(check)
-        except Skipped as reason:
-            return "skipped", str(reason)
-        except Interrupted:
-            self.problem = "The run was interrupted."
-            return "skipped", self.problem
-        except Swapped:
-            self.problem = "Another key came back from the replug, so the run was stopped."
-            return "skipped", self.problem
+        except (Interrupted, Swapped):
+            raise
         except Exception as error:  # noqa: BLE001 - No answer, however strange, may cost the report.
-            self._clean &= check.tier == "safe"
-            if isinstance(error, Hung | TransportError):
-                self._recover(check)
-            return "failed", explain(error)
-        self._clean &= not check.spoils
-        shown, more = key.observations[:_MOST_OBSERVATIONS], key.observations[_MOST_OBSERVATIONS:]
-        rest = f" And {len(more)} more." if more else ""
-        return "observed" if shown else "passed", " ".join(shown) + rest
+            return error
+        return None
 
     def _attempt(self, check: Check) -> None:
         key = self.key
@@ -170,6 +183,12 @@ class Examiner:
         if self._wipes:
             self._start_afresh(check)
         key.observations.clear()
+        key.odd_refusals.clear()
+        key.sent.clear()
+        # A check that does not declare the wait, such as a plug-in's, gets its touch beyond the estimate.
+        key.line.allows_unplanned_touch = (
+            key.line.budget.take_spare if check.has(Trait.MAY_WAIT) else lambda: True
+        )
         with key.guard.lifted() if check.tier == "destructive" else nullcontext():
             self._perform(check, check)
 
@@ -178,7 +197,8 @@ class Examiner:
         self._reach(step.start, check)
         values = [self._fixture(each, check) for each in step.fixtures]
         for need in check.needs() if step is check else ():
-            skip_unless(need.holds(key), need.reason)
+            if not need.holds(key):
+                raise plan.unmet(need)
         try:
             value = step.function(key, *values)
         except Exception:
@@ -194,7 +214,8 @@ class Examiner:
         """Only the first check to need a fixture fails with it."""
         events = self.key.line.events
         if made := self._made.get(fixture):
-            skip_unless(not made.missing, str(made.missing))
+            if made.missing:
+                raise made.missing
             events += [event for event in made.events if not any(event is seen for seen in events)]
             return made.value
         first = len(events)
@@ -203,10 +224,10 @@ class Examiner:
         except (TapSpent, Interrupted):
             raise
         except Skipped as reason:
-            self._made[fixture] = _Made(missing=str(reason))
+            self._made[fixture] = _Made(missing=reason)
             raise
         except Exception:
-            self._made[fixture] = _Made(missing=f"Needs {fixture.name}, which failed in {check.id}.")
+            self._made[fixture] = _Made(missing=_failed_in(check, fixture.name))
             raise
         if fixture.resets:
             self._made.clear()
@@ -216,58 +237,58 @@ class Examiner:
     def _start_afresh(self, check: Check) -> None:
         """If the key cannot be reset, the safe checks go on with it as it is, and a destructive one fails."""
         if not self._clean or (check.start is Start.BLANK and self.key.info.offers("clientPin")):
-            if check.tier == "destructive":
-                self._prepare("a reset", self._wipe, check.id)
-            elif self._may_try_reset and "a reset" not in self._unprepared:
-                self._may_try_reset = False
-                with suppress(Failed, Skipped):
-                    self._wipe()
-                    self._may_try_reset = True
+            reason = f"{self._failed_in} failed, and the key is reset to undo what that left"
+            with self.key.line.budget.recovering(reason) if self._failed_in else nullcontext():
+                self._reset_for(check)
         self.key.line.events.clear()
 
-    def _wants_pin(self, start: Start) -> bool:
-        return start is Start.WITH_PIN or (start is Start.AS_FOUND and self.key.info.offers("alwaysUv"))
+    def _reset_for(self, check: Check) -> None:
+        if check.tier == "destructive":
+            self._prepare("a reset", self._wipe, check)
+        elif self._may_try_reset and "a reset" not in self._unprepared:
+            self._may_try_reset = False
+            with suppress(Failed, Skipped):
+                self._wipe()
+                self._may_try_reset = True
 
     def _reach(self, start: Start, check: Check) -> None:
-        if self._clean and self._wants_pin(start) and self.key.info.options.get("clientPin") is False:
-            self._prepare("a PIN", self._set_pin, check.id)
+        if (
+            self._clean
+            and plan.wants_pin(self.key, start)
+            and self.key.info.options.get("clientPin") is False
+        ):
+            self._prepare("a PIN", self._set_pin, check)
         if start is Start.WITH_PIN and (reason := self._pin_obstacle()):
             raise Skipped(reason)
 
-    def _prepare(self, what: str, action: Callable[[], None], check_id: str) -> None:
+    def _prepare(self, what: str, action: Callable[[], None], check: Check) -> None:
         """What has failed once is not tried again."""
-        skip_unless(what not in self._unprepared, self._unprepared.get(what, ""))
+        if what in self._unprepared:
+            raise self._unprepared[what]
         try:
             action()
         except TapSpent:
             raise
         except Skipped as reason:
-            self._unprepared[what] = str(reason)
+            self._unprepared[what] = reason
             raise
         except Exception as error:
-            self._unprepared[what] = f"Needs {what}, which failed in {check_id}."
+            self._unprepared[what] = _failed_in(check, what)
             if isinstance(error, Failed):
-                raise type(error)(f"The check did not start, since it needs {what}. {error}") from None
+                error.args = (f"The check did not start, since it needs {what}. {error}",)
             raise
 
     def _wipe(self) -> None:
         with self.key.guard.lifted():
             admin.reset(self.key)
         self._made.clear()
-        self._wiped = self._clean = True
+        self.erased = self._clean = True
+        self._failed_in = None
 
     def _set_pin(self) -> None:
         with self.key.guard.lifted():
             client_pin.set_pin(self.key, client_pin.lab_pin(self.key)).ok()
 
-    def _recover(self, check: Check) -> None:
-        self.key.line.events = []  # The check's trace ends here.
-        with suppress(Interrupted, Swapped):
-            if self.key.revive():
-                return
-        self.problem = f"The key stopped answering during {check.id}."
 
-
-def _place(check: Check) -> tuple[bool, Start]:
-    starts = [step.start for step in check.steps()]
-    return check.spoils, check.start if check.start is Start.BLANK else max(starts)
+def _failed_in(check: Check, what: str) -> Blocked:
+    return Blocked(f"Needs {what}, which failed in {check.id}.", check.id)

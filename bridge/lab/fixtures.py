@@ -9,19 +9,33 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import fixture
 from bridge.lab.ctap import Reply
-from bridge.lab.needs import CAN_REGISTER, CTAP2, PASSKEYS, U2F
+from bridge.lab.needs import CAN_REGISTER, CTAP2, MAY_WAIT, PASSKEYS, U2F
 from bridge.lab.outcome import skip_unless
 from bridge.lab.protocol import u2f
-from bridge.lab.protocol.ceremonies import Assertion, Registration, get, make, new_user, offer, register, sign
+from bridge.lab.protocol.ceremonies import (
+    Assertion,
+    Registration,
+    get,
+    make,
+    new_user,
+    offer,
+    register,
+    register_with,
+    sign,
+)
 
+LAB_USER_ID = b"fido-bridge lab"
 PASSKEY_RP_ID = "passkeys.fido-bridge.invalid"
+_NEVER_SILENT = "The key signs nothing without the user."
 _BARE_RP_ID = "bare.fido-bridge.invalid"
 
 
 @fixture("a credential", CTAP2, CAN_REGISTER, touches=1)
 def credential(key: KeyUnderTest) -> Registration:
     """Always for the same user, so that a key which keeps it as a passkey replaces that of the last run."""
-    return register(key, user=new_user() | {"id": b"fido-bridge lab"})
+    made = register(key, user=new_user() | {"id": LAB_USER_ID})
+    key.plain_registration = made.reply
+    return made
 
 
 @fixture("a credential from the shortest request", credential, touches=1)
@@ -32,9 +46,8 @@ def bare_credential(key: KeyUnderTest, _: Registration) -> Reply:
 
 @fixture("a credential with extensions", CTAP2, CAN_REGISTER, touches=1)
 def extended(key: KeyUnderTest) -> Registration:
-    """With each of these that the key lists, so that one touch serves their groups."""
     wanted = {"credProtect": 2, "hmac-secret": True, "credBlob": os.urandom(32), "minPinLength": True}
-    return register(key, extensions={name: wanted[name] for name in wanted if name in key.info.extensions})
+    return register_with(key, wanted)
 
 
 @fixture("a second credential", credential, touches=1)
@@ -44,15 +57,21 @@ def second_credential(key: KeyUnderTest, first: Registration) -> Registration:
     return register(key, user=new_user() if always_discoverable else first.user)
 
 
-@fixture("a credential that signs silently", credential)
-def signer(key: KeyUnderTest, made: Registration) -> Registration:
-    """A refusal proves something only if the same request, unchanged, is accepted."""
-    reply = get(key, made)
+@fixture("a silent assertion", credential, MAY_WAIT)
+def silent_assertion(key: KeyUnderTest, made: Registration) -> Assertion:
+    before, reply = key.line.touches, get(key, made)
     optional = key.info.offers("alwaysUv") or (
         not key.info.ctap2_1 and reply.status == ERR.UNSUPPORTED_OPTION
     )
-    skip_unless(reply.accepted or not optional, "The key signs nothing without the user.")
-    reply.ok()
+    skip_unless(reply.accepted or not optional, _NEVER_SILENT)
+    return Assertion(reply, touched=key.line.touches > before)
+
+
+@fixture("a credential that signs silently", credential, silent_assertion)
+def signer(key: KeyUnderTest, made: Registration, signed: Assertion) -> Registration:
+    """A refusal proves something only if the same request, unchanged, is accepted."""
+    skip_unless(not signed.touched, _NEVER_SILENT)
+    key.signs_silently = True
     return made
 
 

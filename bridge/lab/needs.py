@@ -5,10 +5,13 @@ from __future__ import annotations
 from fido2.hid import CAPABILITY
 
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.check import Need, Start
+from bridge.lab.check import Need, Risk, Start, Trait
 from bridge.lab.protocol.ceremonies import NEEDS_PIN, has_usable_pin, wants_uv_to_register
 
 BLANK, WITH_PIN = Start.BLANK, Start.WITH_PIN
+UNUSUAL, MALFORMED, OVERSIZED = Risk.UNUSUAL, Risk.MALFORMED, Risk.OVERSIZED
+BROKEN_FRAMING = Risk.BROKEN_FRAMING
+MAY_WAIT, SLOW = Trait.MAY_WAIT, Trait.SLOW
 
 
 def option(name: str) -> Need:
@@ -40,8 +43,8 @@ def _can_register(key: KeyUnderTest) -> bool:
     return not wants_uv_to_register(key) or has_usable_pin(key) or key.info.offers("uv")
 
 
-HID = Need("The key is on an NFC reader.", lambda key: not key.line.over_nfc)
-NFC = Need("The key is not on an NFC reader.", lambda key: key.line.over_nfc)
+HID = Need("The key is on an NFC reader.", lambda key: not key.line.over_nfc, feature=False)
+NFC = Need("The key is not on an NFC reader.", lambda key: key.line.over_nfc, feature=False)
 U2F = Need("The key does not offer U2F.", _speaks_u2f)
 CBOR = Need("The key speaks only U2F.", lambda key: key.line.capabilities & CAPABILITY.CBOR)
 CTAP2 = Need("The key does not speak CTAP2, or its getInfo is unreadable.", lambda key: key.info.sent)
@@ -62,10 +65,15 @@ NO_BUILT_IN_UV = Need(
 CONTROLLED_TOUCH = Need(
     "The lab cannot keep this key from being touched.",
     lambda key: key.line.slot.controls_touch and not key.line.over_nfc,
+    feature=False,
 )
 MANAGEMENT = Need(
     "The key has no credential management.",
     lambda key: key.info.offers("credMgmt") or key.info.offers("credentialMgmtPreview"),
+)
+MANAGEMENT_2_1 = Need(
+    "The key does not have the credential management of CTAP 2.1.",
+    lambda key: key.info.offers("credMgmt") and key.info.ctap2_1,
 )
 FINGERPRINTS = Need(
     "The key enrolls no fingerprints.",

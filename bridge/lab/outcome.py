@@ -9,6 +9,18 @@ class Skipped(Exception):
     """The check cannot judge this key. The message says why."""
 
 
+class Unsupported(Skipped):
+    """The key lacks the feature that the check is about."""
+
+
+class Blocked(Skipped):
+    """The check cannot judge this key because of a fault that the check `cause` has reported."""
+
+    def __init__(self, reason: str, cause: str) -> None:
+        super().__init__(reason)
+        self.cause = cause
+
+
 def expect(condition: object, otherwise: str) -> None:
     """Fail the check unless `condition` is true."""
     if not condition:
@@ -18,3 +30,9 @@ def expect(condition: object, otherwise: str) -> None:
 def skip_unless(condition: object, reason: str) -> None:
     if not condition:
         raise Skipped(reason)
+
+
+def require_feature(condition: object, reason: str) -> None:
+    """Like `skip_unless`, for something that the key lacks. Losing it is worse than the baseline."""
+    if not condition:
+        raise Unsupported(reason)

@@ -15,6 +15,7 @@ from msgspec import field
 from bridge.wire.codec import Message
 
 FORMAT = 1
+NOBODY_TOUCHED = "Needs a touch, and nobody gave one when the key asked."
 
 Kind = Literal["run", "measure", "soak"]
 Tier = Literal["safe", "destructive"]
@@ -22,17 +23,27 @@ Status = Literal["passed", "observed", "failed", "skipped"]
 
 
 class TraceLine(Message, kw_only=True):
-    """One exchange, without its secrets. A lone report or APDU has only a request or only a reply."""
+    """One exchange, without its secrets. A lone report or APDU has only a request or only a reply.
+
+    In the hexadecimal forms, `xx` stands for a byte that may be secret.
+    """
 
     command: str
     request: dict[str, Any] = field(default_factory=dict)
     status: str = ""
     reply: dict[str, Any] = field(default_factory=dict)
     milliseconds: float | None = None
+    request_hex: str = ""
+    reply_hex: str = ""
 
 
 class CheckResult(Message, kw_only=True):
-    """`message` says why a check failed or was skipped, or what was observed. Only a failure has a trace."""
+    """`message` says why a check failed or was skipped, or what was observed. Only a failure has a trace.
+
+    `cause` is the ID of the failed check that this failure or skip follows from. `control` says what came of
+    the plain request, and `repeat` is the command that runs this check again. `unsupported` says whether a
+    skip is for lack of a feature; reports of the first release do not have it.
+    """
 
     id: str
     title: str
@@ -43,6 +54,10 @@ class CheckResult(Message, kw_only=True):
     message: str = ""
     seconds: float = 0.0
     trace: list[TraceLine] = field(default_factory=list)
+    cause: str | None = None
+    control: str = ""
+    repeat: str = ""
+    unsupported: bool | None = None
 
 
 class Counts(Message, kw_only=True):
@@ -103,7 +118,11 @@ class KeyIdentity(Message, kw_only=True):
 
 
 class KeyReport(Message, kw_only=True):
-    """`problem` says why the work on this key ended early. `info` is getInfo, with bytes in hexadecimal."""
+    """`problem` says why the work on this key ended early. `info` is getInfo, with bytes in hexadecimal.
+
+    `unattended` says that a touch or replug was asked for and not given. `recoveries` counts the touches and
+    replugs beyond the estimate.
+    """
 
     key: KeyIdentity
     problem: str | None = None
@@ -111,14 +130,29 @@ class KeyReport(Message, kw_only=True):
     counts: Counts
     touches: int = 0
     replugs: int = 0
+    recoveries: int = 0
+    unattended: bool = False
     results: list[CheckResult] = field(default_factory=list)
     latencies: list[Latency] = field(default_factory=list)
     throughput: list[Throughput] = field(default_factory=list)
     soak: Soak | None = None
 
     @property
+    def inconclusive(self) -> str | None:
+        """Why the run says too little to pass, whatever a baseline says."""
+        if self.unattended or any(each.message == NOBODY_TOUCHED for each in self.results):
+            return "A touch or replug was asked for, and not given."
+        counts = self.counts
+        tested = counts.passed or counts.observed or counts.failed or (self.soak and self.soak.ceremonies)
+        return None if tested else "Nothing was tested."
+
+    @property
     def ok(self) -> bool:
-        return not (self.problem or self.counts.failed or (self.soak and self.soak.errors))
+        errors = self.counts.failed or (self.soak and self.soak.errors)
+        return not (self.problem or errors or self.inconclusive)
+
+    def following(self, result: CheckResult, status: Status) -> list[CheckResult]:
+        return [each for each in self.results if each.cause == result.id and each.status == status]
 
 
 class KeySummary(Message, kw_only=True):
@@ -134,6 +168,7 @@ class ReportSummary(Message, kw_only=True):
     started_at: datetime
     seconds: float
     keys: list[KeySummary]
+    label: str | None = None
 
 
 class Report(Message, kw_only=True):
@@ -145,10 +180,15 @@ class Report(Message, kw_only=True):
     started_at: datetime
     seconds: float
     keys: list[KeyReport]
+    label: str | None = None
 
     @property
     def ok(self) -> bool:
         return all(key.ok for key in self.keys)
+
+    @property
+    def inconclusive(self) -> bool:
+        return any(key.inconclusive for key in self.keys)
 
     def summary(self) -> ReportSummary:
         return ReportSummary(
@@ -157,5 +197,6 @@ class Report(Message, kw_only=True):
             tier=self.tier,
             started_at=self.started_at,
             seconds=self.seconds,
+            label=self.label,
             keys=[KeySummary(key=each.key, counts=each.counts, ok=each.ok) for each in self.keys],
         )

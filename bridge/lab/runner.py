@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import secrets
+import shlex
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,13 +13,15 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+from bridge.lab import causes, plan
 from bridge.lab.bench import trace
+from bridge.lab.bench.budget import Cost
 from bridge.lab.bench.key import KeyUnderTest, Swapped
-from bridge.lab.bench.line import Interrupted, Timeouts
+from bridge.lab.bench.line import Interrupted, Listener, Timeouts
 from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.slot import Slot
-from bridge.lab.check import Check
-from bridge.lab.examiner import Cost, Examiner, explain, result
+from bridge.lab.check import Check, Start
+from bridge.lab.examiner import Examiner, explain, result
 from bridge.lab.outcome import Failed, Skipped
 from bridge.lab.report import FORMAT, CheckResult, Counts, KeyIdentity, KeyReport, Kind, Report
 from bridge.lab.statistics import latencies
@@ -31,11 +34,14 @@ from transports.errors import TransportError
 _HEED_SIGNALS_EVERY = 0.2  # Seconds. A signal that lands on another thread does not wake this one.
 
 
-class Progress:
+class Progress(Listener):
     """Hears how the work goes, on each key's thread."""
 
     def planned(self, device: DeviceInfo, steps: int, cost: Cost) -> None:
         """The key has answered, and this much lies ahead."""
+
+    def starting(self, device: DeviceInfo, check: Check) -> None:
+        """The exchanges that follow are this check's."""
 
     def advanced(self, device: DeviceInfo, outcome: CheckResult | None = None) -> None:
         """One step is done."""
@@ -50,6 +56,10 @@ class Settings:
     timeouts: Timeouts = field(default_factory=Timeouts)
     progress: Progress = field(default_factory=Progress)
     stop: Deadline = field(default_factory=lambda: Deadline(math.inf))  # Cancel it to end the run early.
+    quick: bool = False
+    spare_touches: int | None = None  # None leaves it to whether a person or a robot touches the key.
+    label: str | None = None
+    repeat_with: Sequence[str] = ()  # The options that a command needs to repeat a check on this bench.
 
 
 Work = Callable[[KeyUnderTest, KeyReport], None]
@@ -58,13 +68,19 @@ Work = Callable[[KeyUnderTest, KeyReport], None]
 def run_checks(slots: Sequence[Slot], checks: Sequence[Check], settings: Settings) -> Report:
     def work(key: KeyUnderTest, report: KeyReport) -> None:
         device = key.line.slot.device.info
-        examiner = Examiner(key, checks, may_wipe=settings.may_wipe)
-        settings.progress.planned(device, len(checks), examiner.cost())
+        chosen = plan.quick(key, checks) if settings.quick else checks
+        spare = 0 if settings.quick else settings.spare_touches
+        examiner = Examiner(key, chosen, may_wipe=settings.may_wipe, spare_touches=spare)
+        settings.progress.planned(device, len(chosen), examiner.cost())
         results = {}
         for check in examiner.checks:
-            results[check] = examiner.examine(check)
-            settings.progress.advanced(device, results[check])
-        report.results = [results[check] for check in checks]
+            settings.progress.starting(device, check)
+            found = results[check] = examiner.examine(check)
+            if found.status in ("failed", "observed"):
+                found.repeat = _repeat(check, key, settings)
+            settings.progress.advanced(device, found)
+        causes.group(list(results.values()))
+        report.results = [results[check] for check in chosen]
         problems = (examiner.problem, key.pin_session.refusal, examiner.finish())
         report.problem = " ".join(filter(None, problems)) or None
         report.latencies = latencies(key.timings)
@@ -92,6 +108,7 @@ def work_on(
         tool=f"fido-bridge {version('fido-bridge')}",
         started_at=started_at.replace(microsecond=0),
         seconds=round(time.monotonic() - started, 3),
+        label=settings.label,
         keys=[future.result() for future in futures],
     )
 
@@ -102,6 +119,7 @@ def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Ch
         settings.metadata,
         settings.timeouts,
         settings.stop,
+        settings.progress,
         pin=settings.pin,
         touch=settings.touch,
         may_wipe=settings.may_wipe,
@@ -120,17 +138,29 @@ def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Ch
             report.results = _unreachable(key, checks, error)
     report.counts = Counts.of(report.results)
     report.touches, report.replugs = key.line.touches, key.line.replugs
+    report.recoveries, report.unattended = key.line.budget.beyond.total(), bool(key.line.unattended)
+    if key.line.unattended and key.line.unattended not in (report.problem or ""):
+        report.problem = " ".join(filter(None, (key.line.unattended, report.problem)))
     return report
 
 
+def _repeat(check: Check, key: KeyUnderTest, settings: Settings) -> str:
+    wipes = settings.may_wipe and (check.tier == "destructive" or check.has(Start.WITH_PIN))
+    words = ["fido-bridge", "lab", "run", check.id, "--device", key.line.slot.device.info.path]
+    return shlex.join([*words, *(["--wipe-key"] if wipes else []), *settings.repeat_with])
+
+
 def _unreachable(key: KeyUnderTest, checks: Sequence[Check], error: Exception) -> list[CheckResult]:
-    """The first check takes the blame, so that whoever reads only the checks sees a failure too."""
+    """The first check fails, so that whoever reads only the checks sees a failure too."""
     return [
         *(
             result(first, "failed", explain(error), trace=trace.lines(key.line.events))
             for first in checks[:1]
         ),
-        *(result(check, "skipped", "The key could not be reached.") for check in checks[1:]),
+        *(
+            result(check, "skipped", "The key could not be reached.", cause=checks[0].id)
+            for check in checks[1:]
+        ),
     ]
 
 

@@ -8,12 +8,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import median
 
+from bridge.lab.bench.budget import Cost
 from bridge.lab.bench.key import KeyUnderTest, Swapped, TapSpent
 from bridge.lab.bench.line import Hung, Interrupted
 from bridge.lab.bench.slot import Slot
-from bridge.lab.examiner import Cost, explain
+from bridge.lab.examiner import explain
 from bridge.lab.needs import CTAP2
 from bridge.lab.outcome import Skipped, expect
+from bridge.lab.plan import promised
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.ceremonies import get, register, sign
 from bridge.lab.report import KeyReport, Report, Soak
@@ -103,14 +105,15 @@ class _Soaker:
         slot = self._key.line.slot
         device, every = slot.device.info, count if slot.needs_person else _REGISTER_EVERY
         touches = count if self._kind is _U2fCredential else math.ceil(count / every)
-        progress.planned(device, count, Cost(touches))
+        self._key.line.budget.grant(Cost(touches=count))
+        progress.planned(device, count, promised(self._key, Cost(touches)))
         while self.done < count and time.monotonic() < end:
             error = self._attempt(registers=self.done % every == 0)
             self.done += 1
             progress.advanced(device)
             if touches < count and self._credential and self._credential.needs_touch:
-                progress.planned(device, count, Cost(touches := count))
-            if error and (problem := self._bear(error)):
+                progress.planned(device, count, promised(self._key, Cost(touches := count)))
+            if error and (problem := self._count(error)):
                 return problem
         return None
 
@@ -143,14 +146,14 @@ class _Soaker:
         self.timings[SIGN_IN].append(self._key.line.last_seconds)
         self._errors_in_a_row = 0
 
-    def _bear(self, error: Exception) -> str | None:
+    def _count(self, error: Exception) -> str | None:
         """Count an error, and return why the soak cannot go on, if it cannot."""
         self._errors_in_a_row += 1
         kind = explain(error)
         self.errors[
             kind if kind in self.errors or len(self.errors) < _MOST_KINDS_OF_ERROR else "Others."
         ] += 1
-        if isinstance(error, Hung | TransportError) and not self._key.revive():
+        if isinstance(error, Hung | TransportError) and not self._key.revive("the key stopped answering"):
             return f"The key stopped answering in ceremony {self.done:,}."
         if self._errors_in_a_row >= _MOST_ERRORS_IN_A_ROW:
             return f"{_MOST_ERRORS_IN_A_ROW} errors came in a row, so the run was stopped."

@@ -112,3 +112,25 @@ def test_what_the_lab_writes_is_shown(person, cli):
     person.sees("No check or ability changed")
     person.press("All reports", "link")
     expect(person.find("row")).to_have_count(1 + 2)
+
+
+def test_a_run_that_tested_nothing_is_not_green(person, cli):
+    cli("lab", "run", "reset", "--device", "virtual", "--label", MARKUP)
+    person.visit("Lab reports")
+    person.sees("Nothing tested", MARKUP)
+    expect(person.page.get_by_text("No failures")).to_have_count(0)
+
+
+def test_a_failure_shows_its_cause_its_bytes_and_the_command_that_repeats_it(person, daemon):
+    part = key_report("Key", 1, "failed")
+    failure = part.results[1]
+    failure.repeat, failure.trace[0].request_hex = "fido-bridge lab run info.order", "04xx"
+    part.results[0].status, part.results[0].message, part.results[0].cause = "failed", "So.", failure.id
+    person.page.evaluate(f"location.hash = '/lab/{keep(daemon, 1, part)}'")
+    expect(person.find("table", "Failed checks").get_by_role("row").last).to_contain_text(
+        "same cause as info.order"
+    )
+    person.press("Trace of info.order")
+    person.sees("fido-bridge lab run info.order")
+    expect(person.find("row").last).to_contain_text("04xx")
+    person.check_accessibility()

@@ -168,6 +168,7 @@ class Mutant:
         self.memory = {}
         self.port = None
         self.crashes = []  # A wire would pass a mistake in a mutation off as the key's error.
+        self.lenient = False  # Whether a mutation leaves alone the requests that it was not written for.
         self._mutations = mutations
 
     def cbor(self, request, link):
@@ -177,7 +178,7 @@ class Mutant:
         return bytes(call)
 
     def u2f(self, apdu, link):
-        if not (changes := self._changes("u2f", apdu[1])):
+        if len(apdu) < 4 or not (changes := self._changes("u2f", apdu[1])):
             return self.authenticator.u2f(apdu, link)
         call = U2fCall(apdu, link, self.authenticator, self.memory)
         for change in changes:
@@ -201,6 +202,8 @@ class Mutant:
         try:
             return change(*arguments)
         except Exception as error:
+            if self.lenient:
+                return arguments[:1]
             self.crashes.append(error)
             raise
 

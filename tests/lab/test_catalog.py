@@ -1,4 +1,5 @@
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,14 @@ def test_the_manual_has_the_counts():
     safe = sum(check.tier == "safe" for check in CHECKS)
 
     assert f"There are {len(CHECKS)} checks, of which {safe} are safe." in manual
+
+
+def test_the_manual_counts_the_checks_of_every_topic():
+    manual = (Path(__file__).parents[2] / "docs/lab.md").read_text()
+    rows = re.findall(r"(?m)^\| [\w -]+ \| (`.*`) \| (\d+) \| \d+ \| \d+ \|$", manual)
+
+    assert [int(count) for _, count in rows] == [len(ids(groups.replace("`", ""))) for groups, _ in rows]
+    assert sum(int(count) for _, count in rows) == len(CHECKS)
 
 
 def test_each_check_has_a_title_of_its_own_and_names_its_source():

@@ -60,3 +60,13 @@ def test_get_info_is_compared_by_option_and_without_its_counters():
     after = {"options": {"rk": True}, "remainingDiscoverableCredentials": 8}
     (change,) = compare(report(key_report(info=before)), report(key_report(info=after))).keys[0].info
     assert (change.member, change.before, change.after) == ("options.uv", False, None)
+
+
+@pytest.mark.parametrize(
+    ("reason", "worse"),
+    [("The key does not list the extension credBlob.", 1), ("Destructive: needs --wipe-key.", 0)],
+)
+def test_a_lost_feature_is_worse_in_a_report_of_the_first_release_too(reason, worse):
+    before = report(key_report(result("a", "passed"), result("b", "passed")))
+    after = report(key_report(result("a", "passed"), result("b", "skipped", message=reason)))
+    assert compare(before, after).worse == worse

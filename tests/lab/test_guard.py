@@ -26,31 +26,23 @@ from bridge.lab.protocol import admin, client_pin, u2f
 from bridge.lab.protocol.ceremonies import descriptor, get, make, make_request
 from bridge.lab.protocol.hid import Hid
 from bridge.virtual.authenticator import Quirk, profiles
-from bridge.virtual.authenticator.state import MAX_PIN_RETRIES, Account, CredentialSource, hash_rp_id
-from bridge.virtual.keys import Algorithm, SigningKey
-from tests.lab.bench import PIN, quick_checks, run, run_together, slot_with, with_status
+from bridge.virtual.authenticator.state import MAX_PIN_RETRIES
+from tests.lab.bench import (
+    OWN_PASSKEY,
+    PIN,
+    owned_key,
+    quick_checks,
+    run,
+    run_together,
+    slot_with,
+    with_status,
+)
 from tests.lab.ceremony_mutations import supplies
 from tests.lab.mutations import on
 from transports.ctaphid.reports import split
 
-OWN_PASSKEY = b"the owner's passkey"
 RESET = bytes([Command.RESET])
 FORGED = Token(2, bytes(32))
-
-
-def owned_key(pin=PIN, **key):
-    slot = slot_with(profile=profiles.FULL, pin=pin, **key)
-    signing_key = SigningKey.generate(Algorithm.ES256)
-    slot.authenticator.state.add(
-        CredentialSource(
-            id=OWN_PASSKEY,
-            rp_id_hash=hash_rp_id("example.com"),
-            algorithm=-7,
-            private_key=signing_key.private_bytes(),
-            account=Account(rp_id="example.com", user_id=b"owner"),
-        )
-    )
-    return slot
 
 
 def passkey_request(key):
@@ -210,7 +202,7 @@ def test_a_plug_in_is_guarded_too(tmp_path, monkeypatch):
     ids=["no PIN", "PIN not given", "PIN given", "over NFC"],
 )
 def test_a_safe_run_leaves_the_key_as_it_was(has, given, nfc):
-    slot = owned_key(has, nfc=nfc)
+    slot = owned_key(has, nfc=nfc, framed=False)
     state = slot.authenticator.state
     before = deepcopy(state)
 

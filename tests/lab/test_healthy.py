@@ -15,7 +15,7 @@ RUNS = [*((model, "usb") for model in profiles.BUILT_IN), ("u2f", "nfc"), ("ctap
 
 @cache
 def whole_run(model, wire):
-    slot = slot_with(profile=profiles.BUILT_IN[model], nfc=wire == "nfc")
+    slot = slot_with(profile=profiles.BUILT_IN[model], nfc=wire == "nfc", framed=model in ("u2f", "ctap2.1"))
     return run(slot, quick_checks(), may_wipe=True)
 
 
@@ -52,7 +52,7 @@ def test_a_u2f_key_is_spared_what_it_does_not_claim():
 
 @pytest.mark.parametrize("name", dict.fromkeys(group.name for group in built_in_groups()))
 def test_group_passes_by_itself(name):
-    slot = slot_with(profile=profiles.FULL, nfc=name == "nfc")
+    slot = slot_with(profile=profiles.FULL, nfc=name == "nfc", framed=False)
 
     report = run(slot, select(quick_checks(), [name]), may_wipe=True)
 

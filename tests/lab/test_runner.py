@@ -210,7 +210,7 @@ def test_the_forecast_of_touches_and_replugs_comes_true(names, may_wipe):
 
     forecast = Forecast()
 
-    report = run(slot_with(), select(quick_checks(), names), may_wipe=may_wipe, progress=forecast)
+    report = run(slot_with(framed=False), select(quick_checks(), names), may_wipe=may_wipe, progress=forecast)
 
     assert report.replugs == forecast.cost.replugs
     assert report.touches <= forecast.cost.touches <= report.touches * 1.2

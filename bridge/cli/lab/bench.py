@@ -26,6 +26,7 @@ from bridge.lab.bench.slot import Operator, Slot
 from bridge.lab.runner import Settings
 from bridge.service.context import Bridge
 from bridge.wire.errors import BridgeError
+from bridge.wire.plaintext import printable
 from transports.deadline import Deadline
 
 _LONGEST_WAIT = 3600
@@ -40,6 +41,8 @@ class Bench:
     finger: Sequence[str]
     power: Sequence[str]
     timeouts: Timeouts
+    label: str | None
+    trace: bool
 
     @property
     def archive(self) -> Archive:
@@ -47,10 +50,17 @@ class Bench:
 
     @contextmanager
     def working(self, *, touch: bool = True, may_wipe: bool = False) -> Iterator[tuple[list[Slot], Settings]]:
-        display, pin = Display(), self._pin()
-        operator = Operator(display.prompt, self.finger, self.power, present=tty.available())
+        display, pin = Display(tracing=self.trace), self._pin()
+        operator = Operator(display.prompt, self.finger, self.power, tty.available(), display.attended)
         settings = Settings(
-            self.bridge.trust.metadata, pin, touch, may_wipe, timeouts=self.timeouts, progress=display
+            self.bridge.trust.metadata,
+            pin,
+            touch,
+            may_wipe,
+            timeouts=self.timeouts,
+            progress=display,
+            label=self.label,
+            repeat_with=self._options(),
         )
         with (
             take_keys(self.bridge, self.specs, operator, pin) as slots,
@@ -58,6 +68,19 @@ class Bench:
             _stopped_by_signals(settings.stop),
         ):
             yield slots, settings
+
+    def _options(self) -> list[str]:
+        """Those that another run on this bench needs too."""
+        usual = Timeouts()
+        values = {
+            "--pin-file": self.pin_file,
+            "--finger": shlex.join(self.finger),
+            "--power": shlex.join(self.power),
+            "--timeout": self.timeouts.answer != usual.answer and f"{self.timeouts.answer:g}",
+            "--touch-timeout": self.timeouts.person != usual.person and f"{self.timeouts.person:g}",
+        }
+        words = [word for name, value in values.items() if value for word in (name, value)]
+        return [*words, "--ask-pin"] if self.ask_pin else words
 
     def _pin(self) -> KnownPin | None:
         if self.pin_file is not None:
@@ -129,6 +152,8 @@ def with_bench(command: Command) -> Command:
         show_default=True,
         help="How long to wait for a touch or a replug.",
     )
+    @click.option("--label", metavar="TEXT", help="Name the report, after a build for example.")
+    @click.option("--trace", is_flag=True, help="Show the conversation with the key, without its secrets.")
     @with_bridge
     @wraps(command)
     def wrapper(
@@ -140,6 +165,8 @@ def with_bench(command: Command) -> Command:
         power: list[str],
         timeout: float,
         touch_timeout: float,
+        label: str | None,
+        trace: bool,
         **options: Any,
     ) -> None:
         if ask_pin and pin_file is not None:
@@ -147,6 +174,11 @@ def with_bench(command: Command) -> Command:
         if ask_pin and not tty.available():
             raise click.UsageError("--ask-pin needs a terminal. Use --pin-file instead.")
         timeouts = Timeouts(answer=timeout, person=touch_timeout)
-        command(bench=Bench(bridge, devices, pin_file, ask_pin, finger, power, timeouts), **options)
+        command(
+            bench=Bench(
+                bridge, devices, pin_file, ask_pin, finger, power, timeouts, label and printable(label), trace
+            ),
+            **options,
+        )
 
     return wrapper

@@ -49,7 +49,7 @@ class Outputs:
             tell(f"The report was not kept. {error.message}", colour="yellow")
         changes = compare(baseline, report) if baseline else None
         self.write(report, changes)
-        failed = changes.worse if changes else not report.ok
+        failed = (changes.worse or report.inconclusive) if changes else not report.ok
         click.get_current_context().exit(1 if failed else 0)
 
     def write(self, report: Report, changes: Diff | None) -> None:

@@ -27,7 +27,9 @@ def choice_options(command: Command) -> Command:
 
 
 def find_report(archive: Archive, name: str) -> Report:
-    """By its file or its ID."""
+    """By its file, its ID or the word `latest`."""
+    if name == "latest" and not Path(name).is_file():
+        return archive.latest()
     return archive.get(name) if is_report_id(name) and not Path(name).exists() else read_report(name)
 
 
@@ -57,11 +59,18 @@ def reports(bridge: Bridge, limit: int, as_json: bool) -> None:
         print_json({"reports": [codec.to_json(report.summary()) for report in found]})
     elif found:
         rows = [
-            (report.id, report.kind, "ok" if key.ok else "failed", key.key.firmware, key.key.label)
+            (
+                report.id,
+                report.kind,
+                "ok" if key.ok else "failed",
+                key.key.firmware,
+                key.key.label,
+                report.label,
+            )
             for report in found
             for key in report.keys
         ]
-        print_table(["ID", "KIND", "RESULT", "FIRMWARE", "KEY"], rows)
+        print_table(["ID", "KIND", "RESULT", "FIRMWARE", "KEY", "LABEL"], rows)
     else:
         tell("There is no report yet. `fido-bridge lab run` makes one.")
     if cursor:
@@ -74,7 +83,7 @@ def reports(bridge: Bridge, limit: int, as_json: bool) -> None:
 @with_outputs
 @with_bridge
 def show(bridge: Bridge, outputs: Outputs, report: str, baseline: str | None) -> None:
-    """Show a REPORT again, or write it in another format. Give its JSON file or its ID."""
+    """Show a REPORT again, or write it in another format. Give its JSON file, its ID or `latest`."""
     archive = Archive(bridge.state_dir)
     found = find_report(archive, report)
     changes = None if baseline is None else compare(find_report(archive, baseline), found)
@@ -88,11 +97,12 @@ def show(bridge: Bridge, outputs: Outputs, report: str, baseline: str | None) ->
 @json_option
 @with_bridge
 def diff(bridge: Bridge, before: str, after: str, as_json: bool) -> None:
-    """Compare two reports, each given by its JSON file or its ID. Fails if anything got worse."""
+    """Compare two reports. Fails if anything got worse. Give each one's JSON file, its ID or `latest`."""
     archive = Archive(bridge.state_dir)
-    changes = compare(find_report(archive, before), find_report(archive, after))
+    earlier, later = find_report(archive, before), find_report(archive, after)
+    changes = compare(earlier, later)
     if as_json:
         print_json(codec.to_json(changes))
     else:
         print_diff(changes)
-    click.get_current_context().exit(1 if changes.worse else 0)
+    click.get_current_context().exit(1 if changes.worse or later.inconclusive else 0)

@@ -7,16 +7,16 @@ from collections import Counter
 from bridge.cli.output import print_table, say
 from bridge.lab.diff import Diff, KeyDiff
 from bridge.lab.render import words
-from bridge.lab.report import KeyReport, Report, Soak
+from bridge.lab.report import CheckResult, KeyReport, Report, Soak
 
 _MOST_REASONS = 6
-_COLOURS = {"failed": "red", "observed": "yellow", "worse": "red", "better": "green"}
+_COLOURS = {"worse": "red", "better": "green"}
 
 
 def print_report(report: Report, changes: Diff | None = None) -> None:
-    for part in report.keys:
+    for number, part in enumerate(report.keys):
         say(f"{part.key.label} ({words.particulars(part.key)})", bold=True)
-        _print_findings(part)
+        _print_findings(part, changes.keys[number] if changes else None)
         if report.kind != "run":
             _print_measurements(part)
         if part.soak:
@@ -24,18 +24,19 @@ def print_report(report: Report, changes: Diff | None = None) -> None:
         if part.problem:
             say(part.problem, colour="red")
         if part.results:
-            say(f"{words.tally(part.counts)}, with {words.effort(part.touches, part.replugs)}.")
+            say(f"{words.tally(part.counts)}, with {words.work_done(part)}.")
         say("")
     say(f"{words.verdict(report)}.", colour="green" if report.ok else "red", bold=True)
-    say(f"Report {report.id}, made in {words.duration(report.seconds)}.")
+    label = f" ({report.label})" if report.label else ""
+    say(f"Report {report.id}{label}, made in {words.duration(report.seconds)}.")
     if changes:
         say("")
-        print_diff(changes)
+        print_diff(changes, with_failures=False)
 
 
-def print_diff(changes: Diff) -> None:
+def print_diff(changes: Diff, *, with_failures: bool = True) -> None:
     for key in changes.keys:
-        _print_changes(key)
+        _print_changes(key, with_failures=with_failures)
     colour = "red" if changes.worse else "green"
     say(
         f"Since {changes.before.id}: {changes.worse} worse, {changes.better} better.",
@@ -44,16 +45,41 @@ def print_diff(changes: Diff) -> None:
     )
 
 
-def _print_findings(part: KeyReport) -> None:
-    for status in ("observed", "failed"):
-        for result in (each for each in part.results if each.status == status):
-            say(f"  {status:8}  {result.id} ({result.section})", colour=_COLOURS[status])
-            say(f"            {result.message}")
-    reasons = Counter(result.message for result in part.results if result.status == "skipped").most_common()
+def _print_findings(part: KeyReport, since: KeyDiff | None) -> None:
+    """Each failure is named once: under its cause or, if the baseline has it too, in a short list."""
+    failures = [each for each in part.results if each.status == "failed"]
+    new = {each.id for each in (since.checks if since else failures)}
+    for result in (each for each in part.results if each.status == "observed"):
+        say(f"  observed  {result.id} ({result.section})", colour="yellow")
+        say(f"            {result.message}")
+    for result in (each for each in failures if each.id not in new):
+        say(f"  known     {result.id}: fails as in the baseline.")
+    failures = [each for each in failures if each.id in new]
+    causes = {each.id for each in failures}
+    for result in (each for each in failures if each.cause not in causes):
+        _print_failure(part, result, [each for each in failures if each.cause == result.id])
+    skipped = (each for each in part.results if each.status == "skipped" and not each.cause)
+    reasons = Counter(result.message for result in skipped).most_common()
+    if blocked := sum(each.status == "skipped" and bool(each.cause) for each in part.results):
+        say(f"  skipped   {blocked:3}: A failure above keeps them from being judged.")
     for reason, count in reasons[:_MOST_REASONS]:
         say(f"  skipped   {count:3}: {reason}")
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
         say(f"  skipped   {others:3} for other reasons, which the other formats give.")
+
+
+def _print_failure(part: KeyReport, result: CheckResult, followers: list[CheckResult]) -> None:
+    say(f"  failed    {result.id} ({result.section})", colour="red")
+    blocked = len(part.following(result, "skipped"))
+    lines = (
+        result.message,
+        result.control,
+        *(f"Probably for the same cause, {each.id}: {each.message}" for each in followers),
+        f"Because of it, {words.counted(blocked, 'check')} could not be judged." if blocked else "",
+        result.repeat and f"To repeat it: {result.repeat}",
+    )
+    for line in filter(None, lines):
+        say(f"            {line}")
 
 
 def _print_measurements(part: KeyReport) -> None:
@@ -74,13 +100,16 @@ def _print_soak(soak: Soak) -> None:
     say(f"Ceremonies: {soak.ceremonies:,}. Error rate: {soak.error_rate:.2%}. Drift: {drift}.")
 
 
-def _print_changes(key: KeyDiff) -> None:
+def _print_changes(key: KeyDiff, *, with_failures: bool) -> None:
     say(words.pairing(key), bold=True)
     for setback in key.setbacks:
         say(f"  worse    {setback}", colour="red")
-    for check in words.notable(key):
+    for check, *alike in words.changed_checks(key):
+        if check.after == "failed" and not with_failures:
+            continue
         change = f"{check.before or 'not run'} → {check.after}"
-        say(f"  {check.direction:7}  {check.id}: {change}", colour=_COLOURS.get(check.direction))
+        name = f"{check.id} and {len(alike)} more" if alike else check.id
+        say(f"  {check.direction:7}  {name}: {change}", colour=_COLOURS.get(check.direction))
         if check.direction == "worse":
             say(f"           {check.message}")
     if unmatched := words.unmatched(key):

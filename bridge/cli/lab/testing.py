@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import click
 
@@ -11,6 +12,7 @@ from bridge.cli.lab.outputs import Outputs, with_outputs
 from bridge.cli.lab.reading import choice_options, find_report
 from bridge.lab import catalog
 from bridge.lab.measure import measure_keys
+from bridge.lab.plan import QUICK_TOUCHES, SPARE_FOR_A_PERSON, SPARE_FOR_A_ROBOT
 from bridge.lab.runner import run_checks
 from bridge.lab.soak import soak_keys
 
@@ -22,7 +24,18 @@ no_touch_option = click.option("--no-touch", is_flag=True, help="Do only what ne
 @click.option(
     "--wipe-key", is_flag=True, help="Run the destructive checks too. ERASES each key that --device names."
 )
+@click.option(
+    "--quick",
+    is_flag=True,
+    help=f"Run the most telling checks, in at most {QUICK_TOUCHES} touches and no replug.",
+)
 @no_touch_option
+@click.option(
+    "--spare-touches",
+    type=click.IntRange(0, 1000),
+    metavar="N",
+    help=f"For a key that asks where most do not ({SPARE_FOR_A_PERSON}; {SPARE_FOR_A_ROBOT} for a robot).",
+)
 @click.option("--baseline", metavar="REPORT", help="Fail only on what got worse since this report.")
 @with_outputs
 @with_bench
@@ -32,7 +45,9 @@ def run(
     names: tuple[str, ...],
     skip: tuple[str, ...],
     wipe_key: bool,
+    quick: bool,
     no_touch: bool,
+    spare_touches: int | None,
     baseline: str | None,
 ) -> None:
     """Check keys against the specifications. Without --wipe-key, this is safe on your own key.
@@ -41,11 +56,13 @@ def run(
     """
     if wipe_key and not bench.specs:
         raise click.UsageError("--wipe-key erases keys, so name each one with --device.")
+    if quick and (wipe_key or spare_touches):
+        raise click.UsageError("--quick is a short, safe run. Leave out --wipe-key and --spare-touches.")
     checks = catalog.select(catalog.all_checks(), names, skip)
     before = None if baseline is None else find_report(bench.archive, baseline)
     outputs.prepare()
     with bench.working(touch=not no_touch, may_wipe=wipe_key) as (slots, settings):
-        report = run_checks(slots, checks, settings)
+        report = run_checks(slots, checks, replace(settings, quick=quick, spare_touches=spare_touches))
     outputs.conclude(report, bench.archive, before)
 
 

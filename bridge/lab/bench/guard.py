@@ -129,7 +129,8 @@ class Guard:
         if command == CTAPHID.CBOR:
             self._ctap(payload)
         elif command == CTAPHID.MSG:
-            self._apdu(payload, _U2F_CEREMONIES)
+            if payload:
+                self._apdu(payload, _U2F_CEREMONIES)
         else:
             _allow(command in _FRAMING, f"the CTAPHID command {command:#04x}")
 

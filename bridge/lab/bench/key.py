@@ -9,16 +9,17 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from fido2 import cbor
+from fido2.ctap1 import Ctap1
 from fido2.hid import CAPABILITY, CTAPHID
 
 from bridge.ctap.names import Command, GetAssertion, MakeCredential
 from bridge.ctap.status import ERR
 from bridge.lab.bench import trace
 from bridge.lab.bench.guard import Guard
-from bridge.lab.bench.line import Hung, Line, Timeouts
+from bridge.lab.bench.line import Hung, Line, Listener, Timeouts
 from bridge.lab.bench.pin_session import KnownPin, PinSession
 from bridge.lab.bench.slot import Slot
-from bridge.lab.ctap import Reply, command_name, status_name
+from bridge.lab.ctap import Reply, command_name, is_status_word, status_name
 from bridge.lab.info import Info
 from bridge.lab.outcome import Failed, Skipped, expect
 from bridge.trust.metadata import Metadata
@@ -26,9 +27,23 @@ from bridge.verify.rejection import Rejected
 from transports.deadline import Deadline
 from transports.errors import CommandRefused, TransportError
 
+_GIVES_UP_AFTER = (
+    10  # Seconds. CTAP 2.1 lets a key end a wait with OPERATION_DENIED; sooner, it is a refusal.
+)
+_U2F_VERSION = bytes([0, Ctap1.INS.VERSION, 0, 0, 0, 0, 0])
+_NO_APPLET = (0x6A82, 0x6999, 0x6D00, 0x6E00)
+
 
 class TapSpent(Skipped):
     """The card has turned out to grant one presence for each tap. The check can start again."""
+
+
+class OutOfOrder(Failed):
+    """The key refuses even the simplest request. `symptom` says how, whatever led to it."""
+
+    def __init__(self, after: str, symptom: str) -> None:
+        super().__init__(f"After {after}, {symptom}.")
+        self.symptom = symptom
 
 
 class KeyUnderTest:
@@ -38,6 +53,7 @@ class KeyUnderTest:
         metadata: Metadata,
         timeouts: Timeouts,
         stop: Deadline,
+        listener: Listener,
         *,
         pin: KnownPin | None = None,
         touch: bool = True,
@@ -46,10 +62,14 @@ class KeyUnderTest:
         self.metadata = metadata
         self.pin_session = PinSession(pin)
         self.guard = Guard(self.pin_session, may_wipe=may_wipe)
-        self.line = Line(slot, self.guard, timeouts, stop, touch=touch)
+        self.line = Line(slot, self.guard, timeouts, stop, listener, touch=touch)
         self.info = Info({})
         self.info_events: list[trace.Event] = []  # The evidence against a check that only reads `info`.
         self.observations: list[str] = []
+        self.sent: set[int] = set()  # The commands of the check at hand.
+        self.odd_refusals: list[Reply] = []  # Its refusals with another status than it expected.
+        self.plain_registration: Reply | None = None  # The reply behind the fixture `credential`.
+        self.signs_silently = False
         self.timings: defaultdict[str, list[float]] = defaultdict(list)
         self.cleanup = ExitStack()
         self._counts_taps = self._tap_spent = False
@@ -73,20 +93,49 @@ class KeyUnderTest:
         self.info_events = self.line.events[-1:]
         return self.info
 
-    def replug(self) -> None:
+    def replug(self, *, for_presence: bool = False) -> None:
         before = self.info.aaguid
         self.pin_session.token, self._tap_spent = None, False
-        self.line.replug()
+        self.line.replug(for_presence=for_presence)
         if before and self.refresh().aaguid != before:
             self.line.close()
             raise Swapped
 
-    def revive(self) -> bool:
-        """Whether a key that hung or went away answers again, with the power switch if need be."""
-        for attempt in (self.connect, *([self.replug] if self.line.slot.has_power_switch else [])):
-            with suppress(Failed, Skipped, Rejected, TransportError):
-                attempt()
-                return True
+    def expect_in_order(self, after: str) -> None:
+        """Fail unless the key still serves its simplest request. That exchange is traced only if it fails."""
+        trace_of_check = self.line.events
+        with self.line.off_the_record() as events:
+            try:
+                if symptom := self._symptom():
+                    raise OutOfOrder(after, symptom)
+            except (Failed, TransportError) as error:
+                trace_of_check += events
+                if isinstance(error, Hung):
+                    raise Hung(f"After {after}, the key stopped answering.") from None
+                raise
+        self.line.disturbed = False
+
+    def _symptom(self) -> str | None:
+        if self.info.sent:
+            reply = self.send(Command.GET_INFO)
+            return None if reply.accepted else f"getInfo got {status_name(reply.status)}"
+        with suppress(CommandRefused):  # Over USB, any answer will do.
+            status = int.from_bytes(self.line.call(CTAPHID.MSG, _U2F_VERSION)[-2:])
+            if self.line.over_nfc and status in _NO_APPLET and not self.line.capabilities & CAPABILITY.CBOR:
+                return f"U2F's version request got {status_name(status)}"
+        return None
+
+    def revive(self, reason: str, *, reconnect: bool = True) -> bool:
+        """Whether the key is in order again after a new connection or, failing that, a replug."""
+        attempts: list[Callable[[], None]] = [self.line.open] if reconnect else []
+        if self.line.slot.has_power_switch or self.line.slot.person_replugs:
+            attempts.append(self.replug)
+        with self.line.off_the_record(), self.line.budget.recovering(reason):
+            for attempt in attempts:
+                with suppress(Failed, Skipped, Rejected, TransportError):
+                    attempt()
+                    self.expect_in_order("a recovery")
+                    return True
         return False
 
     def send(
@@ -100,15 +149,20 @@ class KeyUnderTest:
         members = parameters if isinstance(parameters, Mapping) else {}
         encoded = cbor.encode(members) if isinstance(parameters, Mapping) else parameters or b""
         touches = self.line.touches
+        self.sent.add(command)
         try:
             answer = self.line.call(CTAPHID.CBOR, bytes([command]) + encoded, touch=touch)
         except CommandRefused as refusal:
+            self.line.disturbed = True
             return Reply(command, members, refusal.status or ERR.OTHER, b"")
         reply = Reply(command, members, answer[0], answer[1:])
+        self.line.disturbed |= not reply.accepted
         if command == Command.MAKE_CREDENTIAL and reply.accepted:
             self._first_rp_id = self._first_rp_id or _rp_id(members)
+            self.spend_tap(refused=False)
         if touch or self.line.touches != touches:
-            if reply.status in (ERR.USER_ACTION_TIMEOUT, ERR.ACTION_TIMEOUT):
+            gave_up = reply.status == ERR.OPERATION_DENIED and self.line.last_seconds >= _GIVES_UP_AFTER
+            if gave_up or reply.status in (ERR.USER_ACTION_TIMEOUT, ERR.ACTION_TIMEOUT):
                 self.line.touches = touches
                 raise self.line.nobody_touched()
             self.spend_tap(refused=reply.status == ERR.UP_REQUIRED)
@@ -136,10 +190,13 @@ class KeyUnderTest:
     def refuses(self, reply: Reply, what: str, *statuses: int) -> None:
         """Fail if the key accepted `what`. A refusal with none of `statuses` is an observation."""
         expect(not reply.accepted, f"The key accepted {what}.")
-        if statuses and reply.status not in statuses:
-            self.observe(
-                f"It refused {what} with {status_name(reply.status)}, not {status_name(statuses[0])}."
-            )
+        self.expect_in_order(what)
+        if reply.status in statuses:
+            return
+        self.odd_refusals.append(reply)
+        if statuses or is_status_word(reply.status):
+            wanted = status_name(statuses[0]) if statuses else "a status of CTAP"
+            self.observe(f"It refused {what} with {status_name(reply.status)}, not {wanted}.")
 
     def defer(self, undo: Callable[[], object]) -> None:
         """Have `undo` called when the check ends, however it ends."""
@@ -155,7 +212,7 @@ class KeyUnderTest:
     def renew_tap(self) -> None:
         """A new tap ends every token and shared secret, so this comes before they are made."""
         if self._counts_taps and self._tap_spent:
-            self.replug()
+            self.replug(for_presence=True)
 
 
 def _rp_id(request: Mapping[Any, Any]) -> str | None:

@@ -14,6 +14,7 @@ from transports.deadline import Deadline
 from transports.device import Device, DeviceInfo
 from transports.monitor import Monitor
 
+FINGER_LINGERS = 3.0  # Seconds for which a finger may stay on a key after a touch.
 _PROMPT_AFTER = 0.2  # Seconds. A simulator that answers by itself has done so by then.
 _COMMAND_SECONDS = 30
 _LOOK_EVERY = 0.05
@@ -22,9 +23,10 @@ _LOOK_EVERY = 0.05
 class Slot(ABC):
     device: Device
     controls_touch: bool  # Whether the key is known to be touched only when the lab asks.
-    needs_person: bool  # Whether each touch is somebody's work.
+    needs_person: bool  # Whether a person gives each touch.
     can_replug: bool
     has_power_switch: bool
+    person_replugs = False  # Whether somebody is there to plug the key in again.
 
     @abstractmethod
     def press(self) -> None:
@@ -50,6 +52,7 @@ class Operator:
     finger: Sequence[str] = ()
     power: Sequence[str] = ()
     present: bool = False  # Whether a person may be counted on to replug a key.
+    attended: Callable[[DeviceInfo], None] = lambda device: None  # The last prompt no longer applies.
 
 
 class AttendedSlot(Slot):
@@ -66,7 +69,8 @@ class AttendedSlot(Slot):
         self.needs_person = not (operator.finger or self._is_socket or device.info.virtual)
         self.controls_touch = bool(operator.finger) or (self.needs_person and device.info.transport == "usb")
         self.has_power_switch = bool(operator.power)
-        self.can_replug = self.has_power_switch or (operator.present and not self._is_socket)
+        self.person_replugs = operator.present and not self._is_socket
+        self.can_replug = self.has_power_switch or self.person_replugs
 
     def press(self) -> None:
         if not self._operator.finger:
@@ -82,6 +86,8 @@ class AttendedSlot(Slot):
         prompt, finger, self._prompt, self._finger = self._prompt, self._finger, None, None
         if prompt:
             prompt.cancel()
+            prompt.join()
+            self._operator.attended(self.device.info)
         if self._jammed:
             raise self._jammed
         if finger:
@@ -96,6 +102,7 @@ class AttendedSlot(Slot):
             self._say("Unplug the key, and plug it into the same port again.")
         while (found := self._successor()) is None:
             deadline.sleep(_LOOK_EVERY)
+        self._operator.attended(self.device.info)
         self.device = found
 
     def _successor(self) -> Device | None:

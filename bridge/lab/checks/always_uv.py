@@ -12,7 +12,16 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
 from bridge.lab.ctap import Reply
 from bridge.lab.fixtures import credential
-from bridge.lab.needs import CTAP2, NO_BUILT_IN_UV, PIN_FOR_CEREMONIES, U2F, WITH_PIN, option, setting
+from bridge.lab.needs import (
+    CTAP2,
+    MAY_WAIT,
+    NO_BUILT_IN_UV,
+    PIN_FOR_CEREMONIES,
+    U2F,
+    WITH_PIN,
+    option,
+    setting,
+)
 from bridge.lab.outcome import expect
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.admin import config_token, configure
@@ -20,10 +29,14 @@ from bridge.lab.protocol.ceremonies import ABSENT, Registration, get, make
 
 COMMAND_NOT_ALLOWED = 0x6986
 NO_SENSOR = Need(
-    "The key may protect U2F with its own verification.", lambda key: "uv" not in key.info.options
+    "The key may protect U2F with its own verification.",
+    lambda key: "uv" not in key.info.options,
+    feature=False,
 )
 
-group = Group("config", "authenticatorConfig", needs=(CTAP2, option("authnrCfg"), setting("alwaysUv")))
+group = Group(
+    "config", "authenticatorConfig", needs=(MAY_WAIT, CTAP2, option("authnrCfg"), setting("alwaysUv"))
+)
 
 
 def _toggle(key: KeyUnderTest) -> Reply:

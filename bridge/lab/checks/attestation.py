@@ -10,7 +10,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.fixtures import credential, each_algorithm
 from bridge.lab.needs import CTAP2
-from bridge.lab.outcome import Failed, Skipped, expect, skip_unless
+from bridge.lab.outcome import Failed, Skipped, expect, require_feature
 from bridge.lab.protocol.attestation import certificate_chain, verify_attestation, x5c
 from bridge.lab.protocol.ceremonies import Registration
 from bridge.trust import chains
@@ -54,14 +54,14 @@ def syntax(key: KeyUnderTest, made: Registration) -> None:
 def certificates_readable(key: KeyUnderTest, made: Registration) -> None:
     """x5c holds X.509 certificates in DER."""
     _keeps(made, rules.CERTIFICATE_MALFORMED)
-    skip_unless(certificate_chain(made), "The attestation has no certificate.")
+    require_feature(certificate_chain(made), "The attestation has no certificate.")
 
 
 @group.safe("8", credential)
 def signature(key: KeyUnderTest, made: Registration) -> None:
     """The statement's signature covers the authenticator data and the clientDataHash."""
     _keeps(made, rules.ATTESTATION_SIGNATURE_INVALID)
-    skip_unless(made.members.values[MakeCredentialReply.FMT] != "none", "The key attests nothing.")
+    require_feature(made.members.values[MakeCredentialReply.FMT] != "none", "The key attests nothing.")
 
 
 @group.safe("8", each_algorithm)
@@ -116,7 +116,7 @@ def no_serial_number(key: KeyUnderTest, made: Registration) -> None:
 def chain(key: KeyUnderTest, made: Registration) -> None:
     """Each certificate in x5c is issued by the next."""
     sent, now = certificate_chain(made), datetime.now(UTC)
-    skip_unless(sent, "The attestation has no certificate.")
+    require_feature(sent, "The attestation has no certificate.")
     for certificate in sent:
         if not certificate.summary.not_before <= now <= certificate.summary.not_after:
             key.observe(f"The certificate {certificate.name!r} is not valid today.")
@@ -144,7 +144,7 @@ def _keeps(made: Registration, rule: Rule) -> None:
 
 def _certificate_keeps(made: Registration, rule: Rule) -> None:
     _keeps(made, rule)
-    skip_unless(
+    require_feature(
         made.members.values[MakeCredentialReply.FMT] == "packed" and x5c(made),
         "The key has no packed certificate.",
     )

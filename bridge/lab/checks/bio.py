@@ -24,7 +24,9 @@ from bridge.lab.fixtures import signer
 from bridge.lab.needs import (
     BLANK,
     CTAP2,
+    CTAP2_1,
     FINGERPRINTS,
+    MAY_WAIT,
     NO_BUILT_IN_UV,
     PERMISSIONS,
     PIN_FOR_CEREMONIES,
@@ -46,9 +48,8 @@ from bridge.lab.protocol.ceremonies import Flag, Registration, sign
 from bridge.lab.protocol.client_pin import agree, flipped, forged_token, get_token, token_parameters
 
 TOUCH_SENSOR, SWIPE_SENSOR = 1, 2
-FINAL = setting("bioEnroll")
 
-group = Group("bio", "Fingerprints", needs=(CTAP2, FINGERPRINTS))
+group = Group("bio", "Fingerprints", needs=(MAY_WAIT, CTAP2, FINGERPRINTS))
 
 
 @fixture("an enrollment", WITH_PIN, touches=samples_per_finger)
@@ -118,7 +119,7 @@ def enroll_needs_token(key: KeyUnderTest) -> None:
     key.refuses(reply, "enrollBegin with a wrong pinUvAuthParam", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.7.4", WITH_PIN, FINAL, PERMISSIONS, PIN_FOR_CEREMONIES)
+@group.destructive("6.7.4", WITH_PIN, CTAP2_1, setting("bioEnroll"), PERMISSIONS, PIN_FOR_CEREMONIES)
 def needs_be(key: KeyUnderTest) -> None:
     """A token without the permission be enrolls nothing."""
     key.refuses(

@@ -13,6 +13,7 @@ from bridge.lab.needs import (
     BLANK,
     CLIENT_PIN,
     CTAP2,
+    MALFORMED,
     NO_BUILT_IN_UV,
     PERMISSIONS,
     PIN_FOR_CEREMONIES,
@@ -116,7 +117,7 @@ def needs_acfg(key: KeyUnderTest) -> None:
     key.refuses(_any_setting(key, get_token(key)), "a token without acfg", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.11", WITH_PIN)
+@group.destructive("6.11", MALFORMED, WITH_PIN)
 def protocol(key: KeyUnderTest) -> None:
     """The token's protocol must be given, and known."""
     for number, what, status in (
@@ -130,7 +131,7 @@ def protocol(key: KeyUnderTest) -> None:
         )
 
 
-@group.destructive("6.11", WITH_PIN)
+@group.destructive("6.11", MALFORMED, WITH_PIN)
 def unknown_subcommand(key: KeyUnderTest) -> None:
     """An unassigned subcommand is refused."""
     reply = configure(key, config_token(key), UNASSIGNED)

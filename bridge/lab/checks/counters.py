@@ -8,7 +8,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.fixtures import Restart, assertion, credential, signer, survived
 from bridge.lab.needs import CTAP2
-from bridge.lab.outcome import expect, skip_unless
+from bridge.lab.outcome import expect, require_feature
 from bridge.lab.protocol.ceremonies import Assertion, Registration, sign
 
 group = Group("counter", "Signature counters", (CTAP2,), document="WebAuthn")
@@ -48,5 +48,5 @@ def survives_power_cycle(key: KeyUnderTest, cycles: list[Restart]) -> None:
 
 
 def _counted(*counts: int) -> tuple[int, ...]:
-    skip_unless(any(counts), "The key keeps no counter.")
+    require_feature(any(counts), "The key keeps no counter.")
     return counts

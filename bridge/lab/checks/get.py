@@ -6,6 +6,8 @@ import os
 
 from bridge.ctap.names import GetAssertionReply
 from bridge.lab.bench.key import KeyUnderTest
+from bridge.lab.bench.line import Hung, NotTouched
+from bridge.lab.bench.slot import FINGER_LINGERS
 from bridge.lab.check import Group
 from bridge.lab.ctap import UNKNOWN_NAME, status_name
 from bridge.lab.fixtures import (
@@ -16,10 +18,12 @@ from bridge.lab.fixtures import (
     restarts,
     second_credential,
     signer,
+    silent_assertion,
 )
-from bridge.lab.needs import CONTROLLED_TOUCH, CTAP2, CTAP2_1, NO_BUILT_IN_UV, member
-from bridge.lab.outcome import expect, skip_unless
+from bridge.lab.needs import CONTROLLED_TOUCH, CTAP2, CTAP2_1, NO_BUILT_IN_UV, UNUSUAL, member
+from bridge.lab.outcome import Failed, expect, require_feature, skip_unless
 from bridge.lab.protocol.ceremonies import (
+    ABSENT,
     Assertion,
     Flag,
     Registration,
@@ -66,10 +70,9 @@ def waits_for_touch(key: KeyUnderTest, signed: Assertion) -> None:
     expect(signed.touched, "The key signed without a touch.")
 
 
-@group.safe("6.2.2", signer)
-def silent(key: KeyUnderTest, made: Registration) -> None:
+@group.safe("6.2.2", silent_assertion)
+def silent(key: KeyUnderTest, signed: Assertion) -> None:
     """With up false, the key signs without a touch and leaves UP clear."""
-    signed = sign(key, made)
     expect(not signed.touched, "The key asked for a touch.")
     expect(not signed.flags & Flag.UP, "UP is set, though nobody touched the key.")
 
@@ -124,7 +127,7 @@ def finds_own_credential(key: KeyUnderTest, made: Registration) -> None:
     _signs(key, made, among_unknown_ids(key, made))
 
 
-@group.safe("6.4", member("maxCredentialCountInList"), signer)
+@group.safe("6.4", UNUSUAL, member("maxCredentialCountInList"), signer)
 def full_list(key: KeyUnderTest, made: Registration) -> None:
     """An allow list may be as long as maxCredentialCountInList says, if it fits in a message."""
     _signs(key, made, among_unknown_ids(key, made, key.info.number("maxCredentialCountInList", 1)))
@@ -153,7 +156,7 @@ def survives_power_cycle(key: KeyUnderTest, made: Registration, after: list[Rest
         Assertion(restart.signed).verify(made)
 
 
-@group.safe("6.2.2", signer)
+@group.safe("6.2.2", UNUSUAL, signer)
 def skips_unknown_type(key: KeyUnderTest, made: Registration) -> None:
     """A descriptor of an unknown type is not signed for, and should be passed over."""
     _skip_unless_lists_of_two(key)
@@ -166,23 +169,59 @@ def skips_unknown_type(key: KeyUnderTest, made: Registration) -> None:
         key.observe(f"It refused a list that has an unknown type, with {status_name(reply.status)}.")
 
 
-@group.safe("6.2", signer)
+@group.safe("6.2", UNUSUAL, signer)
 def ignores_transports(key: KeyUnderTest, made: Registration) -> None:
     """A descriptor's transports are only a hint, and may be unknown ones."""
     sign(key, made, allow_list=[descriptor(made.id) | {"transports": ["ble", UNKNOWN_NAME]}]).verify(made)
 
 
-@group.safe("6.2.2", signer)
+@group.safe("6.2.2", UNUSUAL, signer)
 def ignores_unknown_option(key: KeyUnderTest, made: Registration) -> None:
     """An unknown option is treated as absent."""
     sign(key, made, options={"up": False, UNKNOWN_NAME: True}).verify(made)
 
 
-@group.safe("6.2.2", signer)
+@group.safe("6.2.2", UNUSUAL, signer)
 def ignores_unknown_extension(key: KeyUnderTest, made: Registration) -> None:
     """An unknown extension is ignored, and gets no output."""
     signed = sign(key, made, extensions={UNKNOWN_NAME: True})
     expect(UNKNOWN_NAME not in signed.extensions, "The key answered an extension that does not exist.")
+
+
+@group.safe("6.2.2", CTAP2_1, UNUSUAL, signer)
+def option_uv_false(key: KeyUnderTest, made: Registration) -> None:
+    """The option uv may be sent at its default."""
+    sign(key, made, options={"up": False, "uv": False})
+
+
+@group.safe("6.2.2", credential, assertion, touches=1)
+def option_up_true(key: KeyUnderTest, made: Registration, _: Assertion) -> None:
+    """The option up may be sent at its default."""
+    sign(key, made, options={"up": True}, touch=True)
+
+
+@group.safe("6.2.2", CONTROLLED_TOUCH, credential, assertion, touches=1)
+def touch_serves_once(key: KeyUnderTest, made: Registration, _: Assertion) -> None:
+    """One touch serves one request, and the next has to wait for its own."""
+    skip_unless(sign(key, made, touch=True).touched, "The key does not wait for a first touch.")
+    for pause in (0, FINGER_LINGERS):  # The finger may still be on the key the first time.
+        key.line.let_pass(pause)
+        try:
+            with key.line.untouched():
+                reply = get(key, made, options=ABSENT)
+        except (NotTouched, Hung):  # A key without keepalives waits in silence.
+            return
+        if not reply.accepted:
+            return
+    raise Failed("The key signed again on the strength of an earlier touch.")
+
+
+@group.safe("6.2.2", assertion)
+def no_account(key: KeyUnderTest, signed: Assertion) -> None:
+    """A reply for one listed credential offers no others, and has no user unless it is a passkey."""
+    expect(signed.count == 1, f"The key offers {signed.count} credentials.")
+    if key.info.ctap2_1 and GetAssertionReply.USER in signed.members:
+        key.observe("It names a user for a credential that is not discoverable.")
 
 
 def _signs(key: KeyUnderTest, made: Registration, allow_list: list[dict[str, object]]) -> None:
@@ -193,6 +232,6 @@ def _signs(key: KeyUnderTest, made: Registration, allow_list: list[dict[str, obj
 
 
 def _skip_unless_lists_of_two(key: KeyUnderTest) -> None:
-    skip_unless(
+    require_feature(
         key.info.number("maxCredentialCountInList", 2) > 1, "The key takes lists of only one credential."
     )

@@ -11,12 +11,13 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
 from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.info import LEAST_MESSAGE_SIZE
-from bridge.lab.needs import CBOR, HID
+from bridge.lab.needs import BROKEN_FRAMING, CBOR, HID, MALFORMED, U2F, UNUSUAL
 from bridge.lab.outcome import Failed, expect, skip_unless
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.hid import FIRST_PAYLOAD, NEXT_PAYLOAD, Hid, allocated, describe, is_error, noise
 from transports.ctaphid.connection import NONCE_SIZE, Channel
 from transports.ctaphid.reports import BROADCAST, MAX_MESSAGE_SIZE, Message, split
+from transports.nfc.apdu import SW_OK
 
 group = Group("hid", "CTAPHID framing", needs=(HID,))
 
@@ -47,7 +48,7 @@ def capabilities(key: KeyUnderTest) -> None:
     expect(not flags & ~int(_KNOWN_CAPABILITIES), f"The capabilities {flags:#04x} have reserved bits set.")
 
 
-@group.safe("11.2.9.1.3")
+@group.safe("11.2.9.1.3", MALFORMED)
 def init_length(key: KeyUnderTest) -> None:
     """An INIT whose nonce is too short does not put the key out of order."""
     hid = Hid(key)
@@ -83,7 +84,7 @@ def channels_coexist(key: KeyUnderTest) -> None:
     hid.ping(older, what="a PING on the older of two channels")
 
 
-@group.safe("11.2.3")
+@group.safe("11.2.3", UNUSUAL)
 def channels_last(key: KeyUnderTest) -> None:
     """The key does not run out of channels, which no program can give back."""
     hid = Hid(key)
@@ -91,7 +92,7 @@ def channels_last(key: KeyUnderTest) -> None:
         hid.ping(hid.channel(), what=f"a PING on channel number {number}")
 
 
-@group.safe("11.2.3")
+@group.safe("11.2.3", MALFORMED)
 def channel_zero(key: KeyUnderTest) -> None:
     """The reserved channel 0 serves no request."""
     hid = Hid(key)
@@ -99,7 +100,7 @@ def channel_zero(key: KeyUnderTest) -> None:
     hid.refuses(0, "a PING on channel 0", ERR.INVALID_CHANNEL)
 
 
-@group.safe("11.2.3")
+@group.safe("11.2.3", MALFORMED)
 def broadcast_only_allocates(key: KeyUnderTest) -> None:
     """The broadcast channel serves nothing but INIT."""
     hid = Hid(key)
@@ -116,7 +117,7 @@ def ping(key: KeyUnderTest) -> None:
         hid.ping(channel, size)
 
 
-@group.safe("11.2.9.1.4")
+@group.safe("11.2.9.1.4", UNUSUAL)
 def ping_empty(key: KeyUnderTest) -> None:
     """PING echoes an empty payload."""
     hid = Hid(key)
@@ -133,7 +134,7 @@ def continuation(key: KeyUnderTest) -> None:
         hid.ping(channel, size)
 
 
-@group.safe("11.2.4")
+@group.safe("11.2.4", UNUSUAL)
 def long_message(key: KeyUnderTest) -> None:
     """A message of 1024 bytes arrives whole, in both directions."""
     hid = Hid(key)
@@ -145,7 +146,7 @@ def long_message(key: KeyUnderTest) -> None:
     expect(echo.payload == payload, "The echo of a PING of 1024 bytes differs from it.")
 
 
-@group.safe("11.2.4")
+@group.safe("11.2.4", BROKEN_FRAMING)
 def impossible_length(key: KeyUnderTest) -> None:
     """A length that 128 continuation packets cannot carry is not served."""
     hid = Hid(key)
@@ -155,7 +156,7 @@ def impossible_length(key: KeyUnderTest) -> None:
     hid.refuses(channel, f"a length of {MAX_MESSAGE_SIZE + 1}", ERR.INVALID_LENGTH)
 
 
-@group.safe("11.2.4")
+@group.safe("11.2.4", UNUSUAL)
 def request_padding(key: KeyUnderTest) -> None:
     """What follows the payload in a report is not part of the message."""
     hid = Hid(key)
@@ -187,7 +188,7 @@ def back_to_back(key: KeyUnderTest) -> None:
         hid.ping(channels[number % 2], what="a PING right after another channel's")
 
 
-@group.safe("11.2.9.1.6")
+@group.safe("11.2.9.1.6", MALFORMED)
 def unknown_command(key: KeyUnderTest) -> None:
     """An unknown command gets an error."""
     hid = Hid(key)
@@ -196,7 +197,7 @@ def unknown_command(key: KeyUnderTest) -> None:
     hid.refuses(channel, "an unknown command", ERR.INVALID_COMMAND, may_ignore=False)
 
 
-@group.safe("11.2.9.1.6")
+@group.safe("11.2.9.1.6", MALFORMED)
 def error_length(key: KeyUnderTest) -> None:
     """An error is one byte long."""
     hid = Hid(key)
@@ -218,7 +219,7 @@ def cbor(key: KeyUnderTest) -> None:
     expect(not hid.before_echo(channel, "getInfo"), "The key answered getInfo more than once.")
 
 
-@group.safe("11.2.9.1.2", CBOR)
+@group.safe("11.2.9.1.2", MALFORMED, CBOR)
 def cbor_empty(key: KeyUnderTest) -> None:
     """A CBOR request without a command byte is refused."""
     hid = Hid(key)
@@ -241,7 +242,7 @@ def msg_flag(key: KeyUnderTest) -> None:
         key.observe(f"It does not set NMSG, but answers MSG with {describe(reply)}.")
 
 
-@group.safe("11.2.9.1.5", CBOR)
+@group.safe("11.2.9.1.5", UNUSUAL, CBOR)
 def cancel_when_idle(key: KeyUnderTest) -> None:
     """CANCEL is ignored when there is nothing to cancel."""
     hid = Hid(key)
@@ -257,3 +258,12 @@ def wink(key: KeyUnderTest) -> None:
     hid = Hid(key)
     reply = hid.call(hid.channel(), CTAPHID.WINK)
     expect(reply == Message(CTAPHID.WINK, b""), f"The key answered WINK with {describe(reply)}.")
+
+
+@group.safe("11.2.9.1.1", U2F, MALFORMED)
+def msg_empty(key: KeyUnderTest) -> None:
+    """A U2F message without an APDU is refused."""
+    hid = Hid(key)
+    reply = hid.call(hid.channel(), CTAPHID.MSG)
+    served = reply.command == CTAPHID.MSG and reply.payload.endswith(SW_OK.to_bytes(2))
+    expect(not served, "The key accepted an empty U2F message.")

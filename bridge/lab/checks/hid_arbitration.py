@@ -8,9 +8,9 @@ from fido2.hid import CTAPHID
 
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.check import Group
-from bridge.lab.needs import HID
-from bridge.lab.outcome import Failed, expect, skip_unless
+from bridge.lab.check import Group, Risk
+from bridge.lab.needs import BROKEN_FRAMING, HID, UNUSUAL
+from bridge.lab.outcome import Failed, expect, require_feature, skip_unless
 from bridge.lab.protocol.hid import FIRST_PAYLOAD, NEXT_PAYLOAD, Hid, describe, is_error, noise
 from transports.ctaphid.reports import Message, split
 
@@ -21,7 +21,7 @@ _LOCK_SECONDS = 5
 _TOO_SLOW = "The key gave up on the message before the lab could finish it."
 
 
-@group.safe("11.2.5.4")
+@group.safe("11.2.5.4", BROKEN_FRAMING)
 def sequence_skipped(key: KeyUnderTest) -> None:
     """A message whose packets come in the wrong order is not served."""
     hid = Hid(key)
@@ -31,7 +31,7 @@ def sequence_skipped(key: KeyUnderTest) -> None:
     hid.refuses(channel, "packets in the wrong order", ERR.INVALID_SEQ)
 
 
-@group.safe("11.2.5.4")
+@group.safe("11.2.5.4", BROKEN_FRAMING)
 def sequence_repeated(key: KeyUnderTest) -> None:
     """A packet that comes twice does not count twice."""
     hid = Hid(key)
@@ -41,7 +41,7 @@ def sequence_repeated(key: KeyUnderTest) -> None:
     hid.refuses(channel, "a repeated packet", ERR.INVALID_SEQ)
 
 
-@group.safe("11.2.5.4")
+@group.safe("11.2.5.4", BROKEN_FRAMING)
 def sequence_error_ends(key: KeyUnderTest) -> None:
     """After a sequence error, the channel takes a new message."""
     hid = Hid(key)
@@ -53,7 +53,7 @@ def sequence_error_ends(key: KeyUnderTest) -> None:
     hid.ping(channel, _THREE_REPORTS, "a PING after a sequence error")
 
 
-@group.safe("11.2.5.4")
+@group.safe("11.2.5.4", BROKEN_FRAMING)
 def spurious_continuation(key: KeyUnderTest) -> None:
     """A continuation packet that continues nothing is ignored."""
     hid = Hid(key)
@@ -64,7 +64,7 @@ def spurious_continuation(key: KeyUnderTest) -> None:
         key.observe(f"It answered {what} with {describe(answer)}, rather than ignore it.")
 
 
-@group.safe("11.2.5.1")
+@group.safe("11.2.5.1", BROKEN_FRAMING)
 def foreign_continuation(key: KeyUnderTest) -> None:
     """Another channel's continuation packet does not get into a message."""
     hid = Hid(key)
@@ -74,7 +74,7 @@ def foreign_continuation(key: KeyUnderTest) -> None:
     _expect_intact(hid, ours, payload, "another channel's packet")
 
 
-@group.safe("11.2.5.4")
+@group.safe("11.2.5.4", BROKEN_FRAMING)
 def request_inside_request(key: KeyUnderTest) -> None:
     """A request that begins in the middle of another is refused or served, but not mixed with it."""
     hid = Hid(key)
@@ -88,7 +88,7 @@ def request_inside_request(key: KeyUnderTest) -> None:
         key.observe(f"It answered a request inside another with {describe(answer)}, not INVALID_SEQ.")
 
 
-@group.safe("11.2.5.1")
+@group.safe("11.2.5.1", BROKEN_FRAMING)
 def busy(key: KeyUnderTest) -> None:
     """While one channel's message is arriving, another channel is told that the key is busy."""
     hid = Hid(key)
@@ -102,7 +102,7 @@ def busy(key: KeyUnderTest) -> None:
         key.observe(f"It refused a second channel with {describe(answer)}, not CHANNEL_BUSY.")
 
 
-@group.safe("11.2.5.1")
+@group.safe("11.2.5.1", BROKEN_FRAMING)
 def busy_keeps_transaction(key: KeyUnderTest) -> None:
     """Another channel's request does not disturb a message that is arriving."""
     hid = Hid(key)
@@ -113,7 +113,7 @@ def busy_keeps_transaction(key: KeyUnderTest) -> None:
     _expect_intact(hid, ours, payload, "another channel's request")
 
 
-@group.safe("11.2.5.3")
+@group.safe("11.2.5.3", BROKEN_FRAMING)
 def resynchronisation(key: KeyUnderTest) -> None:
     """INIT drops half a message on its channel, which then works again."""
     hid = Hid(key)
@@ -123,7 +123,7 @@ def resynchronisation(key: KeyUnderTest) -> None:
     hid.ping(channel, _THREE_REPORTS, "a PING after INIT")
 
 
-@group.safe("11.2.5.2")
+@group.safe("11.2.5.2", Risk.ABANDONED_MESSAGE)
 def stalled_message(key: KeyUnderTest) -> None:
     """A program that stops in the middle of a message does not keep the key for ever."""
     hid, timeouts = Hid(key), key.line.timeouts
@@ -139,7 +139,7 @@ def stalled_message(key: KeyUnderTest) -> None:
         key.observe("It did not answer half a message with TIMEOUT.")
 
 
-@group.safe("11.2.6")
+@group.safe("11.2.6", UNUSUAL)
 def lock(key: KeyUnderTest) -> None:
     """A lock keeps other channels out, and lets its own in."""
     hid = Hid(key)
@@ -150,7 +150,7 @@ def lock(key: KeyUnderTest) -> None:
     hid.refuses(theirs, "a PING from outside the lock", ERR.CHANNEL_BUSY)
 
 
-@group.safe("11.2.9.2.2")
+@group.safe("11.2.9.2.2", UNUSUAL)
 def unlock(key: KeyUnderTest) -> None:
     """A lock of zero seconds releases the key at once."""
     hid = Hid(key)
@@ -162,7 +162,7 @@ def unlock(key: KeyUnderTest) -> None:
 
 def _lock(key: KeyUnderTest, hid: Hid, channel: int) -> None:
     reply = hid.call(channel, CTAPHID.LOCK, bytes([_LOCK_SECONDS]))
-    skip_unless(reply.command == CTAPHID.LOCK, "The key does not have LOCK, which is optional.")
+    require_feature(reply.command == CTAPHID.LOCK, "The key does not have LOCK, which is optional.")
     key.defer(lambda: hid.call(channel, CTAPHID.LOCK, b"\0"))
 
 

@@ -15,13 +15,13 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import status_name
-from bridge.lab.needs import CTAP2, HID
-from bridge.lab.outcome import Failed, Skipped, expect, skip_unless
+from bridge.lab.needs import CTAP2, HID, UNUSUAL
+from bridge.lab.outcome import Failed, Skipped, expect, require_feature, skip_unless
 from bridge.lab.protocol.ceremonies import make_request
 from bridge.lab.protocol.hid import Hid, describe, is_error, noise
 from transports.ctaphid.reports import Message
 
-group = Group("hid", "CTAPHID framing", needs=(HID, CTAP2))
+group = Group("hid", "CTAPHID framing", needs=(UNUSUAL, HID, CTAP2))
 
 _KEEPALIVE_GAP = 0.1
 _CLOCK_SLACK = 1.25  # A key that aims at exactly 100 ms is not to blame for the host's timer.
@@ -74,7 +74,7 @@ class _Wait:
 def keepalive_status(key: KeyUnderTest) -> None:
     """Keepalives say that a touch is needed."""
     seen = _Wait(key).settle()
-    skip_unless(seen, "The key sends no keepalives.")
+    require_feature(seen, "The key sends no keepalives.")
     for status in {message.payload[0] for message in seen}:
         expect(status in tuple(STATUS), f"A keepalive has the unknown status {status:#04x}.")
     if _UP_NEEDED not in seen:
@@ -125,7 +125,7 @@ def cancel_from_another_channel(key: KeyUnderTest) -> None:
     """One program cannot cancel another's request."""
     hid = Hid(key)
     other, wait = hid.channel(), _Wait(key, hid)
-    skip_unless(wait.settle(), "The key sends no keepalives, so nothing shows that it still waits.")
+    require_feature(wait.settle(), "The key sends no keepalives, so nothing shows that it still waits.")
     hid.send(other, CTAPHID.CANCEL)
     for _ in range(3):  # The first keepalives may have been on their way.
         _expect_waiting(wait, "A CANCEL on another channel ended the request.")

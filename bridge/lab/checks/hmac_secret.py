@@ -14,12 +14,14 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import SharedSecret
 from bridge.lab.check import Group, fixture
-from bridge.lab.ctap import RP_ID, Reply
+from bridge.lab.ctap import RP_ID, Reply, spelled
 from bridge.lab.fixtures import extended
 from bridge.lab.needs import (
     CAN_REGISTER,
     CTAP2,
     CTAP2_1,
+    MALFORMED,
+    MAY_WAIT,
     PIN_FOR_CEREMONIES,
     UV_OPTIONAL,
     WITH_PIN,
@@ -32,6 +34,7 @@ from bridge.lab.protocol.ceremonies import (
     Assertion,
     Flag,
     Registration,
+    expect_extension,
     get,
     has_usable_pin,
     make,
@@ -39,11 +42,12 @@ from bridge.lab.protocol.ceremonies import (
     sign,
 )
 from bridge.lab.protocol.client_pin import agree, flipped, get_token
+from bridge.lab.protocol.hmac_secret import salted_input
 from bridge.lab.protocol.wrong_types import survives_wrong_types
 
 NAME, AT_CREATION = "hmac-secret", "hmac-secret-mc"
 
-group = Group("hmac-secret", "hmac-secret", (CTAP2, extension(NAME)))
+group = Group("hmac-secret", "hmac-secret", (MAY_WAIT, CTAP2, extension(NAME)))
 
 _SALT_BYTES, _IV_BYTES = 32, 16
 _UNLIKE = "The key verified the user only once, so the two secrets cannot be compared."
@@ -68,26 +72,12 @@ class Evaluation:
         return bool(self.signed.flags & Flag.UV)
 
 
-def _input(shared: SharedSecret, salts: bytes) -> dict[int, Any]:
-    """Protocol 1 goes unnamed, as it must for CTAP 2.0."""
-    salt_enc = shared.encrypt(salts)
-    named: dict[int, int] = (
-        {HmacSecretInput.PIN_UV_AUTH_PROTOCOL: shared.protocol} if shared.protocol != 1 else {}
-    )
-    return {
-        HmacSecretInput.KEY_AGREEMENT: shared.platform_key,
-        HmacSecretInput.SALT_ENC: salt_enc,
-        HmacSecretInput.SALT_AUTH: shared.sign(salt_enc),
-        **named,
-    }
-
-
 def _evaluate(
     key: KeyUnderTest, made: Registration, salts: bytes, number: int | None = None, **changes: Any
 ) -> Evaluation:
     shared = agree(key, number)
     return Evaluation(
-        sign(key, made, touch=True, extensions={NAME: _input(shared, salts)}, **changes), shared
+        sign(key, made, touch=True, extensions={NAME: salted_input(shared, salts)}, **changes), shared
     )
 
 
@@ -114,6 +104,7 @@ two_secrets = fixture("two secrets", double)(_answered)
 @group.safe("12.5", extended)
 def confirmed(key: KeyUnderTest, made: Registration) -> None:
     """The registration confirms the extension."""
+    expect_extension(made, NAME)
     expect(made.extensions.required(NAME, bool), "The key answered false.")
 
 
@@ -194,14 +185,14 @@ def survives_power_cycle(key: KeyUnderTest, made: Registration, one: Evaluation)
 @group.safe("12.5", CTAP2_1, extended)
 def needs_presence(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given without a touch."""
-    reply = get(key, made, extensions={NAME: _input(agree(key), _SALT)})
+    reply = get(key, made, extensions={NAME: salted_input(agree(key), _SALT)})
     _withholds(key, reply, "up: false", ERR.UNSUPPORTED_OPTION)
 
 
 @group.safe("12.5", extended, touches=1)
 def wrong_salt_auth(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given for a wrong saltAuth."""
-    value = _input(agree(key), _SALT)
+    value = salted_input(agree(key), _SALT)
     reply = get(
         key,
         made,
@@ -211,23 +202,23 @@ def wrong_salt_auth(key: KeyUnderTest, made: Registration) -> None:
     _withholds(key, reply, "a wrong saltAuth", ERR.PIN_AUTH_INVALID, ERR.EXTENSION_FIRST)
 
 
-@group.safe("12.5", extended, touches=1)
+@group.safe("12.5", MALFORMED, extended, touches=1)
 def missing_salt_auth(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given without a saltAuth."""
-    value = _input(agree(key), _SALT)
+    value = salted_input(agree(key), _SALT)
     del value[HmacSecretInput.SALT_AUTH]
     reply = get(key, made, touch=True, extensions={NAME: value})
     _withholds(key, reply, "a missing saltAuth", ERR.MISSING_PARAMETER, ERR.CBOR_UNEXPECTED_TYPE)
 
 
-@group.safe("12.5", extended, touches=1)
+@group.safe("12.5", MALFORMED, extended, touches=1)
 def wrong_salt_length(key: KeyUnderTest, made: Registration) -> None:
     """No secret is given for a salt and a half."""
-    reply = get(key, made, touch=True, extensions={NAME: _input(agree(key), os.urandom(48))})
+    reply = get(key, made, touch=True, extensions={NAME: salted_input(agree(key), os.urandom(48))})
     _withholds(key, reply, "48 bytes of salt", ERR.INVALID_PARAMETER, ERR.INVALID_LENGTH)
 
 
-@group.safe("8")
+@group.safe("8", MALFORMED)
 def creation_input_type(key: KeyUnderTest) -> None:
     """At registration, an input that is no boolean does no harm, and should be refused."""
     survives_wrong_types(key, NAME, bool, lambda value: make(key, extensions={NAME: value}))
@@ -237,13 +228,23 @@ def creation_input_type(key: KeyUnderTest) -> None:
 def at_creation(key: KeyUnderTest) -> None:
     """hmac-secret-mc gives at registration the secret that an assertion gives later."""
     shared = agree(key)
-    made = register(key, extensions={NAME: True, AT_CREATION: _input(shared, _SALT)})
+    made = register(key, extensions={NAME: True, AT_CREATION: salted_input(shared, _SALT)})
     first = shared.decrypt(made.extensions.required(AT_CREATION, bytes))
     verify = made.asked_for_uv and has_usable_pin(key)
     token = get_token(key, Permission.GET_ASSERTION, RP_ID) if verify else AS_NEEDED
     later = _evaluate(key, made, _SALT, token=token)
     skip_unless(later.verified == bool(made.flags & Flag.UV), _UNLIKE)
     expect(later.output == first, "The assertion gave another secret than the registration.")
+
+
+@group.safe("12.5", MALFORMED, extended, touches=2)
+def incomplete_input(key: KeyUnderTest, made: Registration) -> None:
+    """No secret is given without the keyAgreement or the saltEnc."""
+    for name in (HmacSecretInput.KEY_AGREEMENT, HmacSecretInput.SALT_ENC):
+        value = salted_input(agree(key), _SALT)
+        del value[name]
+        reply = get(key, made, touch=True, extensions={NAME: value})
+        _withholds(key, reply, f"a missing {spelled(name)}", ERR.MISSING_PARAMETER, ERR.CBOR_UNEXPECTED_TYPE)
 
 
 def _skip_unless_alike(one: Evaluation, other: Evaluation) -> None:

@@ -11,6 +11,7 @@ from bridge.lab.fixtures import credential
 from bridge.lab.needs import (
     BLANK,
     CTAP2,
+    MALFORMED,
     NO_BUILT_IN_UV,
     PERMISSIONS,
     PIN_FOR_CEREMONIES,
@@ -87,7 +88,7 @@ def write_to_capacity(key: KeyUnderTest) -> None:
     _expect_stored(key, write_blobs(key, blob_token(key), array), array)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def write_over_capacity(key: KeyUnderTest) -> None:
     """A length beyond what the key declares is refused at once."""
     length = blob_capacity(key) + 1
@@ -95,7 +96,7 @@ def write_over_capacity(key: KeyUnderTest) -> None:
     key.refuses(reply, f"an array of {length} bytes", ERR.LARGE_BLOB_STORAGE_FULL)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def fragment_too_long(key: KeyUnderTest) -> None:
     """A fragment of more than maxFragmentLength is refused."""
     size = fragment_size(key) + 1
@@ -104,7 +105,7 @@ def fragment_too_long(key: KeyUnderTest) -> None:
     key.refuses(reply, f"a fragment of {size} bytes", ERR.INVALID_LENGTH)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def write_too_short(key: KeyUnderTest) -> None:
     """A checksum alone is no array."""
     key.refuses(
@@ -130,27 +131,27 @@ def unfinished_write(key: KeyUnderTest) -> None:
     expect(read_blobs(key) == before, "Half a write changed the array.")
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def missing_length(key: KeyUnderTest) -> None:
     """The first fragment must give the length."""
     reply = write_fragment(key, blob_token(key), new_array(), 0, None)
     key.refuses(reply, "a first fragment without a length", ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def second_length(key: KeyUnderTest) -> None:
     """No later fragment may give a length."""
     key.refuses(_second_fragment(key, PART, with_length=True), "a second length", ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def out_of_sequence(key: KeyUnderTest) -> None:
     """A fragment must start where the last one ended."""
     for offset, what in ((PART + 1, "a gap"), (PART - 1, "an overlap")):
         key.refuses(_second_fragment(key, offset), f"{what} between fragments", ERR.INVALID_SEQ)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def overrun(key: KeyUnderTest) -> None:
     """A fragment may not run past the length."""
     array = new_array()
@@ -158,7 +159,7 @@ def overrun(key: KeyUnderTest) -> None:
     key.refuses(reply, "more bytes than the length announced", ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.10.2", WITH_PIN)
+@group.destructive("6.10.2", MALFORMED, WITH_PIN)
 def both_get_and_set(key: KeyUnderTest) -> None:
     """A request may not both read and write."""
     array = new_array()

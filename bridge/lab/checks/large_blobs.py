@@ -9,7 +9,7 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import Reply
-from bridge.lab.needs import CTAP2, option
+from bridge.lab.needs import CTAP2, MALFORMED, option
 from bridge.lab.outcome import expect
 from bridge.lab.protocol.admin import (
     CHECKSUM_BYTES,
@@ -71,39 +71,39 @@ def read_at_the_end(key: KeyUnderTest) -> None:
     )
 
 
-@group.safe("6.10.2")
+@group.safe("6.10.2", MALFORMED)
 def read_past_the_end(key: KeyUnderTest) -> None:
     """An offset beyond the array is refused, however large."""
     for offset in (len(read_blobs(key)) + 1, 2**32 - 1):
         key.refuses(_send(key, get=1, offset=offset), f"a read at offset {offset}", ERR.INVALID_PARAMETER)
 
 
-@group.safe("6.10.2")
+@group.safe("6.10.2", MALFORMED)
 def read_too_much(key: KeyUnderTest) -> None:
     """A read of more than maxFragmentLength is refused."""
     count = fragment_size(key) + 1
     key.refuses(_send(key, get=count, offset=0), f"a read of {count} bytes", ERR.INVALID_LENGTH)
 
 
-@group.safe("6.10.2")
+@group.safe("6.10.2", MALFORMED)
 def read_with_length(key: KeyUnderTest) -> None:
     """A read takes no length."""
     key.refuses(_send(key, get=1, offset=0, length=17), "a read with a length", ERR.INVALID_PARAMETER)
 
 
-@group.safe("6.10.2")
+@group.safe("6.10.2", MALFORMED)
 def missing_offset(key: KeyUnderTest) -> None:
     """A request needs an offset."""
     key.refuses(_send(key, get=1), "a read without an offset", ERR.INVALID_PARAMETER, ERR.MISSING_PARAMETER)
 
 
-@group.safe("6.10.2")
+@group.safe("6.10.2", MALFORMED)
 def neither_get_nor_set(key: KeyUnderTest) -> None:
     """A request must read or write."""
     key.refuses(_send(key, offset=0), "a request with neither get nor set", ERR.INVALID_PARAMETER)
 
 
-@group.safe("8")
+@group.safe("8", MALFORMED)
 def offset_type(key: KeyUnderTest) -> None:
     """An offset that is no unsigned integer does no harm, and should be refused."""
     for offset in (-1, "0", b"\0", [0], False):

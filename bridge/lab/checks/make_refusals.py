@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import os
+from functools import partial
+from typing import Any
 
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
-from bridge.lab.ctap import UNKNOWN_NAME
-from bridge.lab.needs import CTAP2, CTAP2_1, NO_BUILT_IN_UV, PASSKEYS, member
-from bridge.lab.protocol.ceremonies import ABSENT, UNKNOWN_ALGORITHM, descriptor, make, offer
+from bridge.lab.ctap import RP_ID, UNKNOWN_NAME, Reply
+from bridge.lab.needs import CTAP2, CTAP2_1, MALFORMED, MAY_WAIT, NO_BUILT_IN_UV, PASSKEYS, member
+from bridge.lab.protocol.ceremonies import ABSENT, UNKNOWN_ALGORITHM, descriptor, make, new_user, offer
 from bridge.lab.protocol.wrong_types import (
     refuses_without,
     refuses_wrong_types,
+    should_refuse_untouched,
     survives_wrong_types,
 )
 
-group = Group("make", "makeCredential", (CTAP2,))
+group = Group(
+    "make",
+    "makeCredential",
+    (
+        MALFORMED,
+        MAY_WAIT,
+        CTAP2,
+    ),
+)
 
-_NO_PASSKEYS = Need("The key offers the option rk.", lambda key: not key.info.offers("rk"))
+_RP = {"id": RP_ID, "name": "fido-bridge lab"}
+_NO_PASSKEYS = Need("The key offers the option rk.", lambda key: not key.info.offers("rk"), feature=False)
 _NO_ENTERPRISE = Need("Enterprise attestation is on.", lambda key: not key.info.offers("ep"), passing=True)
 
 
@@ -40,7 +52,7 @@ def missing_rp(key: KeyUnderTest) -> None:
 def missing_user(key: KeyUnderTest) -> None:
     """A request needs a user, with an ID."""
     refuses_without(key, "user", make(key, user=ABSENT))
-    refuses_without(key, "user.id", make(key, user={"name": "lab"}))
+    refuses_without(key, "user.id", make(key, user={"name": "lab", "displayName": "Lab"}))
 
 
 @group.safe("6.1")
@@ -120,14 +132,14 @@ def client_data_hash_type(key: KeyUnderTest) -> None:
 def rp_type(key: KeyUnderTest) -> None:
     """rp is a map, and its ID is text."""
     refuses_wrong_types(key, "rp", dict, lambda value: make(key, rp=value))
-    refuses_wrong_types(key, "rp.id", str, lambda value: make(key, rp={"id": value}))
+    refuses_wrong_types(key, "rp.id", str, lambda value: make(key, rp=_RP | {"id": value}))
 
 
 @group.safe("8")
 def user_type(key: KeyUnderTest) -> None:
     """user is a map, and its ID is a byte string."""
     refuses_wrong_types(key, "user", dict, lambda value: make(key, user=value))
-    refuses_wrong_types(key, "user.id", bytes, lambda value: make(key, user={"id": value}))
+    refuses_wrong_types(key, "user.id", bytes, lambda value: make(key, user=new_user() | {"id": value}))
 
 
 @group.safe("6.1.2")
@@ -168,3 +180,25 @@ def options_type(key: KeyUnderTest) -> None:
 def rk_type(key: KeyUnderTest) -> None:
     """A wrong type as the option rk does no harm, and should be refused."""
     survives_wrong_types(key, "rk", bool, lambda value: make(key, options={"rk": value}))
+
+
+@group.safe("8")
+def name_types(key: KeyUnderTest) -> None:
+    """A wrong type as a name or icon of the RP or the user does no harm, and should be refused."""
+
+    def send(entity: str, name: str, value: object) -> Reply:
+        changes: dict[str, Any] = {entity: (_RP if entity == "rp" else new_user()) | {name: value}}
+        return make(key, **changes)
+
+    for path in ("rp.name", "rp.icon", "user.name", "user.displayName", "user.icon"):
+        survives_wrong_types(key, path, str, partial(send, *path.split(".")))
+
+
+@group.safe("8")
+def incomplete_descriptor(key: KeyUnderTest) -> None:
+    """A descriptor in excludeList that lacks its type or ID does no harm, and should be refused."""
+    good = descriptor(os.urandom(32))
+    for name, rest in (("type", {"id": good["id"]}), ("id", {"type": PUBLIC_KEY})):
+        send = partial(make, key, exclude_list=[rest])
+        should_refuse_untouched(key, send, f"a descriptor without its {name}", ERR.MISSING_PARAMETER)
+    survives_wrong_types(key, "type", str, lambda value: make(key, exclude_list=[good | {"type": value}]))

@@ -14,7 +14,16 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import RP_ID, UNASSIGNED, Members, spelled
-from bridge.lab.needs import CTAP2, MANAGEMENT, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN, option
+from bridge.lab.needs import (
+    CTAP2,
+    MALFORMED,
+    MANAGEMENT,
+    MANAGEMENT_2_1,
+    PERMISSIONS,
+    PIN_FOR_CEREMONIES,
+    UNUSUAL,
+    WITH_PIN,
+)
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.admin import (
     count_passkeys,
@@ -24,13 +33,12 @@ from bridge.lab.protocol.admin import (
     management_token,
 )
 from bridge.lab.protocol.ceremonies import rp_id_hash
-from bridge.lab.protocol.client_pin import get_token
+from bridge.lab.protocol.client_pin import forged_token, get_token
 
 EMPTY_RP_ID = "empty.fido-bridge.invalid"  # No check makes a passkey for it.
 TRUNCATED_FROM = 32  # Bytes. A key may shorten the RP IDs that it stores to this length (6.8.7).
 KTY, ALG = 1, 3
 NO_PASSKEYS = "The key holds no passkeys."
-FINAL = option("credMgmt")
 READS = {
     ManagementSubcommand.GET_CREDS_METADATA: None,
     ManagementSubcommand.ENUMERATE_RPS_BEGIN: None,
@@ -97,7 +105,7 @@ def unknown_rp(key: KeyUnderTest) -> None:
     expect(not list_passkeys(key, EMPTY_RP_ID), "The key listed passkeys for an RP that has none.")
 
 
-@group.safe("6.8.3", WITH_PIN, FINAL)
+@group.safe("6.8.3", WITH_PIN, MANAGEMENT_2_1)
 def past_the_last_rp(key: KeyUnderTest) -> None:
     """No RP follows the last one."""
     list_rps(key)
@@ -108,7 +116,7 @@ def past_the_last_rp(key: KeyUnderTest) -> None:
     )
 
 
-@group.safe("6.8.4", WITH_PIN, FINAL)
+@group.safe("6.8.4", WITH_PIN, MANAGEMENT_2_1)
 def past_the_last_credential(key: KeyUnderTest) -> None:
     """No passkey follows an RP's last one."""
     list_passkeys(key, next(iter(_rp_id_hashes(key)), EMPTY_RP_ID))
@@ -126,7 +134,7 @@ def needs_token(key: KeyUnderTest) -> None:
         key.refuses(manage(key, None, action, arguments), f"{spelled(action)} without a token", *statuses)
 
 
-@group.safe("6.8.2", WITH_PIN, FINAL, PERMISSIONS, PIN_FOR_CEREMONIES)
+@group.safe("6.8.2", WITH_PIN, MANAGEMENT_2_1, PERMISSIONS, PIN_FOR_CEREMONIES)
 def needs_cm(key: KeyUnderTest) -> None:
     """Nothing is counted or listed for a token without the permission cm."""
     for action, arguments in READS.items():
@@ -134,14 +142,14 @@ def needs_cm(key: KeyUnderTest) -> None:
         key.refuses(reply, f"{spelled(action)} without cm", ERR.PIN_AUTH_INVALID)
 
 
-@group.safe("6.5.5.7.1", WITH_PIN, FINAL, PERMISSIONS)
+@group.safe("6.5.5.7.1", WITH_PIN, MANAGEMENT_2_1, PERMISSIONS)
 def not_by_default(key: KeyUnderTest) -> None:
     """A token from getPinToken does not have the permission cm."""
     reply = manage(key, get_token(key, None), ManagementSubcommand.GET_CREDS_METADATA)
     key.refuses(reply, "a token from getPinToken", ERR.PIN_AUTH_INVALID)
 
 
-@group.safe("6.8.3", WITH_PIN, FINAL, PERMISSIONS)
+@group.safe("6.8.3", WITH_PIN, MANAGEMENT_2_1, PERMISSIONS)
 def one_rp_sees_no_totals(key: KeyUnderTest) -> None:
     """A token for one RP can neither count all passkeys nor list the RPs."""
     for action in (ManagementSubcommand.GET_CREDS_METADATA, ManagementSubcommand.ENUMERATE_RPS_BEGIN):
@@ -149,7 +157,7 @@ def one_rp_sees_no_totals(key: KeyUnderTest) -> None:
         key.refuses(reply, f"{spelled(action)} with a token for one RP", ERR.PIN_AUTH_INVALID)
 
 
-@group.safe("6.8.2", WITH_PIN, FINAL)
+@group.safe("6.8.2", MALFORMED, WITH_PIN, MANAGEMENT_2_1)
 def unknown_protocol(key: KeyUnderTest) -> None:
     """The right pinUvAuthParam is refused under an unassigned protocol."""
     reply = manage(
@@ -161,8 +169,25 @@ def unknown_protocol(key: KeyUnderTest) -> None:
     key.refuses(reply, "an unassigned protocol", ERR.INVALID_PARAMETER)
 
 
-@group.safe("6.8.4", WITH_PIN)
+@group.safe("6.8.4", MALFORMED, WITH_PIN)
 def missing_rp(key: KeyUnderTest) -> None:
     """Passkeys are listed only for an RP that is named."""
     reply = manage(key, management_token(key), ManagementSubcommand.ENUMERATE_CREDENTIALS_BEGIN)
     key.refuses(reply, "enumerateCredentialsBegin without an rpIDHash", ERR.MISSING_PARAMETER)
+
+
+@group.safe("6.8.4", WITH_PIN, MANAGEMENT_2_1, UNUSUAL)
+def next_without_begin(key: KeyUnderTest) -> None:
+    """A list of RPs cannot be continued as a list of passkeys."""
+    manage(key, management_token(key), ManagementSubcommand.ENUMERATE_RPS_BEGIN)
+    reply = manage(key, None, ManagementSubcommand.ENUMERATE_CREDENTIALS_GET_NEXT)
+    key.refuses(reply, "a request for the next passkey after enumerateRPsBegin", ERR.NOT_ALLOWED)
+
+
+@group.destructive("6.8.3", WITH_PIN)
+def forged_listing(key: KeyUnderTest) -> None:
+    """Nothing is listed for a wrong pinUvAuthParam."""
+    key.defer(lambda: management_token(key))
+    for action, arguments in list(READS.items())[1:]:
+        reply = manage(key, forged_token(management_token(key)), action, arguments)
+        key.refuses(reply, f"{spelled(action)} with a wrong pinUvAuthParam", ERR.PIN_AUTH_INVALID)

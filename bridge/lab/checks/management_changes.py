@@ -21,8 +21,18 @@ from bridge.lab.bench.secrets import Token
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import OTHER_RP_ID, Members, Reply
 from bridge.lab.fixtures import PASSKEY_RP_ID, passkeys
-from bridge.lab.needs import CTAP2, MANAGEMENT, PASSKEYS, PERMISSIONS, WITH_PIN, extension, member, option
-from bridge.lab.outcome import expect, skip_unless
+from bridge.lab.needs import (
+    CTAP2,
+    MANAGEMENT,
+    MANAGEMENT_2_1,
+    MAY_WAIT,
+    PASSKEYS,
+    PERMISSIONS,
+    WITH_PIN,
+    extension,
+    member,
+)
+from bridge.lab.outcome import expect, require_feature
 from bridge.lab.protocol.admin import (
     count_passkeys,
     list_passkeys,
@@ -42,9 +52,8 @@ from bridge.lab.protocol.ceremonies import (
 from bridge.lab.protocol.client_pin import flipped, forged_token, get_token
 
 KEPT_RP_ID, DELETED_RP_ID = "kept.fido-bridge.invalid", "deleted.fido-bridge.invalid"
-FINAL = option("credMgmt")
 
-group = Group("management", "Credential management", needs=(CTAP2, MANAGEMENT, PASSKEYS))
+group = Group("management", "Credential management", needs=(MAY_WAIT, CTAP2, MANAGEMENT, PASSKEYS))
 
 
 @dataclass(frozen=True)
@@ -101,7 +110,7 @@ def _update(key: KeyUnderTest, token: Token | None, credential_id: bytes, user: 
 
 def _rename(key: KeyUnderTest, made: Registration, **names: str) -> Members:
     """The user as it is listed afterwards. The old names return when the check ends."""
-    skip_unless("name" in _entry(key, made).map(ManagementReply.USER), "The key stores no user names.")
+    require_feature("name" in _entry(key, made).map(ManagementReply.USER), "The key stores no user names.")
     _update(key, management_token(key), made.id, {"id": made.user["id"], **names}).ok()
     key.defer(lambda: _update(key, management_token(key), made.id, made.user).ok())
     return _entry(key, made).map(ManagementReply.USER)
@@ -134,7 +143,7 @@ def lists_public_key(key: KeyUnderTest, made: Registration) -> None:
     expect(listed == cbor.decode(made.credential.public_key.encoded), "The listed public key is another one.")
 
 
-@group.destructive("6.8.4", FINAL, extension("credProtect"), kept)
+@group.destructive("6.8.4", MANAGEMENT_2_1, extension("credProtect"), kept)
 def lists_protection(key: KeyUnderTest, made: Registration) -> None:
     """A passkey is listed with its level of credProtect."""
     level, listed = (
@@ -144,7 +153,7 @@ def lists_protection(key: KeyUnderTest, made: Registration) -> None:
     expect(listed == level, f"A passkey of level {level} is listed with level {listed}.")
 
 
-@group.destructive("6.8.4", FINAL, extension("largeBlobKey"), kept)
+@group.destructive("6.8.4", MANAGEMENT_2_1, extension("largeBlobKey"), kept)
 def lists_large_blob_key(key: KeyUnderTest, made: Registration) -> None:
     """A passkey is listed with its largeBlobKey, without which a platform would discard its blob."""
     listed = _entry(key, made).optional(ManagementReply.LARGE_BLOB_KEY, bytes)
@@ -154,7 +163,7 @@ def lists_large_blob_key(key: KeyUnderTest, made: Registration) -> None:
     )
 
 
-@group.destructive("6.8.4", FINAL, PERMISSIONS, kept)
+@group.destructive("6.8.4", MANAGEMENT_2_1, PERMISSIONS, kept)
 def one_rp_lists_its_own(key: KeyUnderTest, made: Registration) -> None:
     """A token for one RP lists that RP's passkeys, and no other's."""
     arguments = {ManagementParams.RP_ID_HASH: rp_id_hash(made.rp_id)}
@@ -217,6 +226,15 @@ def deleted_does_not_sign(key: KeyUnderTest, gone: Deleted) -> None:
     key.refuses(get(key, gone.passkey), "the ID of a deleted passkey", ERR.NO_CREDENTIALS)
 
 
+@group.destructive("6.8.5", WITH_PIN, kept, touches=2)
+def delete_keeps_others(key: KeyUnderTest, other: Registration) -> None:
+    """Deleting a passkey leaves the RP's newer one, and other RPs', in the list."""
+    older, newer = (register(key, f"two.{KEPT_RP_ID}", options={"rk": True}) for _ in range(2))
+    _delete(key, management_token(key), older.id).ok()
+    for made in (newer, other):
+        expect(made.id in list_passkeys(key, made.rp_id), f"A deletion took another passkey of {made.rp_id}.")
+
+
 @group.destructive("6.8.5", kept)
 def delete_unknown(key: KeyUnderTest, made: Registration) -> None:
     """An ID that is one bit off deletes nothing."""
@@ -236,42 +254,42 @@ def delete_needs_token(key: KeyUnderTest, made: Registration) -> None:
     _entry(key, made)
 
 
-@group.destructive("6.8.5", FINAL, PERMISSIONS, kept)
+@group.destructive("6.8.5", MANAGEMENT_2_1, PERMISSIONS, kept)
 def delete_for_other_rp(key: KeyUnderTest, made: Registration) -> None:
     """A token for one RP deletes no passkey of another."""
     reply = _delete(key, _token_for(key, OTHER_RP_ID), made.id)
     key.refuses(reply, "a deletion with another RP's token", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.8.6", FINAL, kept)
+@group.destructive("6.8.6", MANAGEMENT_2_1, kept)
 def update(key: KeyUnderTest, made: Registration) -> None:
     """updateUserInformation replaces the user's name."""
     name = _rename(key, made, name="renamed", displayName="Renamed").optional("name", str)
     expect(name == "renamed", f"After an update, the user's name is {name!r}.")
 
 
-@group.destructive("6.8.6", FINAL, kept)
+@group.destructive("6.8.6", MANAGEMENT_2_1, kept)
 def update_removes(key: KeyUnderTest, made: Registration) -> None:
     """A name that an update leaves out is removed."""
     left = _rename(key, made, name="renamed").optional("displayName", str)
     expect(not left, "A displayName that the update left out is still there.")
 
 
-@group.destructive("6.8.6", FINAL, kept)
+@group.destructive("6.8.6", MANAGEMENT_2_1, kept)
 def update_other_user(key: KeyUnderTest, made: Registration) -> None:
     """An update cannot give a passkey to another user ID."""
     reply = _update(key, management_token(key), made.id, new_user())
     key.refuses(reply, "an update with another user ID", ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.8.6", FINAL, kept)
+@group.destructive("6.8.6", MANAGEMENT_2_1, kept)
 def update_unknown(key: KeyUnderTest, made: Registration) -> None:
     """An update for an unknown ID is refused."""
     reply = _update(key, management_token(key), flipped(made.id), made.user)
     key.refuses(reply, "an update of an unknown ID", ERR.NO_CREDENTIALS)
 
 
-@group.destructive("6.8.6", FINAL, kept)
+@group.destructive("6.8.6", MANAGEMENT_2_1, kept)
 def update_needs_token(key: KeyUnderTest, made: Registration) -> None:
     """Nothing is updated without the right token."""
     key.refuses(_update(key, None, made.id, made.user), "an update without a token", ERR.PUAT_REQUIRED)

@@ -15,7 +15,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
 from bridge.lab.fixtures import credential, u2f_credential
 from bridge.lab.needs import CTAP2, member
-from bridge.lab.outcome import Failed, expect, skip_unless
+from bridge.lab.outcome import Failed, expect, require_feature, skip_unless
 from bridge.lab.protocol.attestation import certificate_chain, load_certificate, x5c
 from bridge.lab.protocol.ceremonies import Registration
 from bridge.lab.protocol.u2f import U2fRegistration
@@ -179,7 +179,7 @@ def attestation_type(key: KeyUnderTest, made: Registration) -> None:
 def roots(key: KeyUnderTest, made: Registration) -> None:
     """The attestation leads to one of the statement's roots, through no compromised key."""
     chain = certificate_chain(made)
-    skip_unless(chain, "The attestation has no certificate.")
+    require_feature(chain, "The attestation has no certificate.")
     _expect_anchored(key, chain, _model(key))
 
 

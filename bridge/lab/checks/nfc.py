@@ -21,7 +21,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import UNASSIGNED, UNKNOWN_AID, Reply, status_name
 from bridge.lab.info import Info
-from bridge.lab.needs import CTAP2, CTAP2_1, NFC, U2F
+from bridge.lab.needs import CTAP2, CTAP2_1, MALFORMED, NFC, U2F, UNUSUAL
 from bridge.lab.outcome import Skipped, expect, skip_unless
 from bridge.lab.protocol import probe, u2f
 from transports.errors import ReaderFailed
@@ -56,14 +56,14 @@ def select_names_u2f(key: KeyUnderTest) -> None:
         key.observe("SELECT says U2F_V2, which getInfo does not list.")
 
 
-@group.safe("11.3.3")
+@group.safe("11.3.3", MALFORMED)
 def select_unknown(key: KeyUnderTest) -> None:
     """An applet that the card does not have cannot be selected."""
     response = _run(key, apdu.Command(CLA_ISO, SELECT, _BY_NAME, data=UNKNOWN_AID))
     u2f.refuses(key, response, "to select an unknown applet", _NOT_FOUND)
 
 
-@group.safe("11.3.4", CTAP2_1)
+@group.safe("11.3.4", UNUSUAL, CTAP2_1)
 def deselect(key: KeyUnderTest) -> None:
     """After NFCCTAP_CONTROL has ended the session, CTAP is ignored until the next SELECT."""
     _select(key)
@@ -83,19 +83,19 @@ def short_apdu(key: KeyUnderTest) -> None:
     _expect_info(key, _run(key, _message(_GET_INFO)), "in a short APDU")
 
 
-@group.safe("11.3.6", CTAP2)
+@group.safe("11.3.6", UNUSUAL, CTAP2)
 def extended_apdu(key: KeyUnderTest) -> None:
     """A request in an extended APDU is served."""
     _expect_info(key, _joined(_parts(key, _extended_get_info(key))), "in an extended APDU")
 
 
-@group.safe("11.3.6", CTAP2)
+@group.safe("11.3.6", UNUSUAL, CTAP2)
 def extended_reply(key: KeyUnderTest) -> None:
     """An extended APDU is answered in one piece."""
     expect(_extended_get_info(key).sw1 != _MORE_DATA, "The card chained its reply to an extended APDU.")
 
 
-@group.safe("11.3.6", CTAP2)
+@group.safe("11.3.6", UNUSUAL, CTAP2)
 def chained_request(key: KeyUnderTest) -> None:
     """A request may come as a chain of short APDUs, cut anywhere."""
     usual, request = probe.usual_status(key), bytes([Command.GET_ASSERTION]) + probe.encoded()
@@ -122,7 +122,7 @@ def chained_reply(key: KeyUnderTest) -> None:
             key.observe(f"It announced {before.sw2} more bytes, and sent {len(part.data)}.")
 
 
-@group.safe("ISO 7816-4 §5.3.4")
+@group.safe("ISO 7816-4 §5.3.4", MALFORMED)
 def nothing_left_over(key: KeyUnderTest) -> None:
     """GET RESPONSE gives no data once a reply has been fetched."""
     _select(key)
@@ -153,7 +153,7 @@ def status_updates(key: KeyUnderTest) -> None:
     _expect_info(key, response, "for a client that polls")
 
 
-@group.safe("11.3.7.2", CTAP2)
+@group.safe("11.3.7.2", MALFORMED, CTAP2)
 def poll_when_idle(key: KeyUnderTest) -> None:
     """NFCCTAP_GETRESPONSE does not repeat a reply that was delivered."""
     _select(key)
@@ -162,14 +162,14 @@ def poll_when_idle(key: KeyUnderTest) -> None:
     expect(not _is_served(response), "Polling gave a reply, though no request was pending.")
 
 
-@group.safe("11.3.5.1", CTAP2)
+@group.safe("11.3.5.1", MALFORMED, CTAP2)
 def empty_message(key: KeyUnderTest) -> None:
     """NFCCTAP_MSG without a command byte is refused."""
     _select(key)
     expect(not _is_served(_run(key, _message(b""))), "The card accepted an empty NFCCTAP_MSG.")
 
 
-@group.safe("11.3.5.2", CTAP2)
+@group.safe("11.3.5.2", MALFORMED, CTAP2)
 def unknown_instruction(key: KeyUnderTest) -> None:
     """An unknown instruction in CTAP's class is refused."""
     _select(key)
@@ -177,7 +177,7 @@ def unknown_instruction(key: KeyUnderTest) -> None:
     u2f.refuses(key, response, "an unknown instruction", apdu.SW_INS_NOT_SUPPORTED)
 
 
-@group.safe("U2F NFC 1.2 §3", U2F)
+@group.safe("U2F NFC 1.2 §3", UNUSUAL, U2F)
 def u2f_extended_apdu(key: KeyUnderTest) -> None:
     """U2F is served in an extended APDU too."""
     response = _transmit_extended(key, bytes([CLA_ISO, u2f.VERSION, 0, 0, 0, 0, 0]))

@@ -8,7 +8,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import RP_SUFFIX, Reply
 from bridge.lab.fixtures import PASSKEY_RP_ID, credential, passkeys
-from bridge.lab.needs import CTAP2, CTAP2_1, HID, PIN_FOR_CEREMONIES, UV_OPTIONAL, WITH_PIN
+from bridge.lab.needs import CTAP2, CTAP2_1, HID, MAY_WAIT, PIN_FOR_CEREMONIES, SLOW, UV_OPTIONAL, WITH_PIN
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.ceremonies import (
     UNPROTECTED,
@@ -26,7 +26,14 @@ from bridge.lab.protocol.ceremonies import (
 )
 from bridge.lab.protocol.client_pin import get_token
 
-group = Group("passkeys", "Discoverable credentials", (CTAP2,))
+group = Group(
+    "passkeys",
+    "Discoverable credentials",
+    (
+        MAY_WAIT,
+        CTAP2,
+    ),
+)
 
 Passkeys = list[Registration]
 
@@ -139,7 +146,7 @@ def next_ends(key: KeyUnderTest, _: Passkeys) -> None:
     key.refuses(_next(key), "getNextAssertion after the last passkey", ERR.NOT_ALLOWED)
 
 
-@group.destructive("6.3", HID, visible)
+@group.destructive("6.3", SLOW, HID, visible)
 def next_expires(key: KeyUnderTest, _: Passkeys) -> None:
     """getNextAssertion is refused after 30 seconds. Over NFC it need not be."""
     sign(key, None, site=PASSKEY_RP_ID)

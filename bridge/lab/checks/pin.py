@@ -8,7 +8,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import SharedSecret
 from bridge.lab.check import Group, Need
 from bridge.lab.ctap import UNASSIGNED, Members
-from bridge.lab.needs import CLIENT_PIN, CTAP2, CTAP2_1, PERMISSIONS, protocol, setting
+from bridge.lab.needs import CLIENT_PIN, CTAP2, CTAP2_1, MALFORMED, PERMISSIONS, protocol, setting
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.client_pin import MOST_PIN_RETRIES, agreement_key, ask
 
@@ -75,7 +75,7 @@ def key_agreement_after_power_up(key: KeyUnderTest) -> None:
         expect(agreement_key(key, number).required(X, bytes) != x, f"Protocol {number}'s key is the same.")
 
 
-@group.safe("6.5.5.4", CTAP2_1)
+@group.safe("6.5.5.4", MALFORMED, CTAP2_1)
 def unknown_protocol(key: KeyUnderTest) -> None:
     """getKeyAgreement refuses a protocol that the key does not list."""
     for number in {1, 2, UNASSIGNED} - set(key.info.pin_protocols):
@@ -83,14 +83,14 @@ def unknown_protocol(key: KeyUnderTest) -> None:
         key.refuses(reply, f"PIN protocol {number}", ERR.INVALID_PARAMETER)
 
 
-@group.safe("6.5.5.4", CTAP2_1)
+@group.safe("6.5.5.4", MALFORMED, CTAP2_1)
 def missing_protocol(key: KeyUnderTest) -> None:
     """getKeyAgreement needs a protocol."""
     reply = key.send(Command.CLIENT_PIN, {ClientPin.SUBCOMMAND: PinSubcommand.GET_KEY_AGREEMENT})
     key.refuses(reply, "getKeyAgreement without a protocol", ERR.MISSING_PARAMETER)
 
 
-@group.safe("6.5.5.4", CTAP2_1)
+@group.safe("6.5.5.4", MALFORMED, CTAP2_1)
 def protocol_type(key: KeyUnderTest) -> None:
     """A protocol that is no number is refused."""
     for value in ("1", b"\x01", [1], {1: 1}, True):
@@ -101,14 +101,14 @@ def protocol_type(key: KeyUnderTest) -> None:
         key.refuses(reply, f"the protocol {value!r}", ERR.CBOR_UNEXPECTED_TYPE)
 
 
-@group.safe("6.5.5")
+@group.safe("6.5.5", MALFORMED)
 def missing_subcommand(key: KeyUnderTest) -> None:
     """A request without a subcommand is refused."""
     reply = key.send(Command.CLIENT_PIN, {ClientPin.PIN_UV_AUTH_PROTOCOL: key.info.pin_protocols[0]})
     key.refuses(reply, "clientPIN without a subcommand", ERR.MISSING_PARAMETER)
 
 
-@group.safe("8.1")
+@group.safe("8.1", MALFORMED)
 def unknown_subcommand(key: KeyUnderTest) -> None:
     """An unassigned subcommand is refused."""
     statuses = [ERR.INVALID_SUBCOMMAND] if key.info.ctap2_1 else []  # CTAP 2.0 has no code for it.

@@ -10,7 +10,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import UNASSIGNED, spelled, status_name
 from bridge.lab.info import MAX_PIN_BYTES
-from bridge.lab.needs import BLANK, CLIENT_PIN, CTAP2, CTAP2_1, WITH_PIN, protocol
+from bridge.lab.needs import BLANK, CLIENT_PIN, CTAP2, CTAP2_1, MALFORMED, WITH_PIN, protocol
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.client_pin import (
     PADDED_PIN_BYTES,
@@ -71,14 +71,14 @@ def set_counts_code_points(key: KeyUnderTest) -> None:
     key.refuses(set_pin(key, pin), f"a PIN of {len(pin)} two-byte characters", ERR.PIN_POLICY_VIOLATION)
 
 
-@group.destructive("6.5.1", BLANK, CTAP2_1)
+@group.destructive("6.5.1", MALFORMED, BLANK, CTAP2_1)
 def set_too_long(key: KeyUnderTest) -> None:
     """A first PIN of 64 bytes is refused."""
     reply = set_pin(key, pin_of_length(MAX_PIN_BYTES + 1))
     key.refuses(reply, "a PIN of 64 bytes", ERR.PIN_POLICY_VIOLATION, ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.5.5.5", BLANK, CTAP2_1)
+@group.destructive("6.5.5.5", MALFORMED, BLANK, CTAP2_1)
 def set_padding(key: KeyUnderTest) -> None:
     """A PIN that is not padded to 64 bytes is refused."""
     pin = lab_pin(key)
@@ -96,7 +96,7 @@ def set_forged(key: KeyUnderTest) -> None:
     key.refuses(reply, "setPIN with a wrong pinUvAuthParam", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.5.5.5", BLANK)
+@group.destructive("6.5.5.5", MALFORMED, BLANK)
 def set_incomplete(key: KeyUnderTest) -> None:
     """setPIN needs each of its parameters."""
     for name in (ClientPin.KEY_AGREEMENT, ClientPin.NEW_PIN_ENC, ClientPin.PIN_UV_AUTH_PARAM):
@@ -104,14 +104,14 @@ def set_incomplete(key: KeyUnderTest) -> None:
         key.refuses(reply, f"setPIN without {spelled(name)}", ERR.MISSING_PARAMETER)
 
 
-@group.destructive("6.5.5.5", BLANK, CTAP2_1)
+@group.destructive("6.5.5.5", MALFORMED, BLANK, CTAP2_1)
 def set_unknown_protocol(key: KeyUnderTest) -> None:
     """setPIN refuses an unassigned protocol."""
     reply = set_pin(key, lab_pin(key), {ClientPin.PIN_UV_AUTH_PROTOCOL: UNASSIGNED})
     key.refuses(reply, "setPIN with an unassigned protocol", ERR.INVALID_PARAMETER)
 
 
-@group.destructive("6.5.6", BLANK, CTAP2_1)
+@group.destructive("6.5.6", MALFORMED, BLANK, CTAP2_1)
 def point_off_the_curve(key: KeyUnderTest) -> None:
     """A platform key that is not on the curve is refused."""
     reply = set_pin(key, lab_pin(key), {ClientPin.KEY_AGREEMENT: _off_the_curve})
@@ -186,7 +186,7 @@ def too_short(key: KeyUnderTest) -> None:
     _expect_pin(key, current_pin(key), "its PIN")
 
 
-@group.destructive("6.5.1", WITH_PIN, CTAP2_1)
+@group.destructive("6.5.1", MALFORMED, WITH_PIN, CTAP2_1)
 def too_long(key: KeyUnderTest) -> None:
     """A new PIN of 64 bytes is refused."""
     reply = change_pin(key, pin_of_length(MAX_PIN_BYTES + 1))
@@ -201,7 +201,7 @@ def forged(key: KeyUnderTest) -> None:
     _expect_pin(key, current_pin(key), "its PIN")
 
 
-@group.destructive("6.5.5.6", WITH_PIN)
+@group.destructive("6.5.5.6", MALFORMED, WITH_PIN)
 def incomplete(key: KeyUnderTest) -> None:
     """changePIN needs each of its parameters."""
     for name in (

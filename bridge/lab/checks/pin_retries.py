@@ -10,7 +10,7 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import Members, Reply, status_name
 from bridge.lab.needs import CLIENT_PIN, CTAP2, CTAP2_1, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN
-from bridge.lab.outcome import expect, skip_unless
+from bridge.lab.outcome import expect, require_feature, skip_unless
 from bridge.lab.protocol.client_pin import (
     MOST_PIN_RETRIES,
     agree,
@@ -123,6 +123,16 @@ def new_key_agreement(key: KeyUnderTest) -> None:
 
 
 @group.destructive("6.5.5.7.1", WITH_PIN)
+def old_shared_secret(key: KeyUnderTest) -> None:
+    """After a wrong PIN, the shared secret that carried it no longer serves."""
+    _require_attempts(key, 2)
+    secret = agree(key)
+    try_pin(key, other_pin(key), secret=secret)
+    reply = try_pin(key, current_pin(key), secret=secret)
+    key.refuses(reply, "the right PIN under the old shared secret", ERR.PIN_INVALID)
+
+
+@group.destructive("6.5.5.7.1", WITH_PIN)
 def only_in_a_row(key: KeyUnderTest) -> None:
     """Wrong PINs with the right one between them do not lock the key."""
     _require_attempts(key, 1)
@@ -146,7 +156,7 @@ def three_in_a_row(key: KeyUnderTest, seen: Lockout) -> None:
 def power_cycle_state(key: KeyUnderTest, seen: Lockout) -> None:
     """powerCycleState does not deny that a locked key needs a power cycle."""
     state = seen.counters.optional(ClientPinReply.POWER_CYCLE_STATE, bool)
-    skip_unless(state is not None, "The key does not report powerCycleState.")
+    require_feature(state is not None, "The key does not report powerCycleState.")
     expect(state, "powerCycleState is false after three wrong PINs.")
 
 

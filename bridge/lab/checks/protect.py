@@ -11,6 +11,8 @@ from bridge.lab.fixtures import credential, extended, signer
 from bridge.lab.needs import (
     CAN_REGISTER,
     CTAP2,
+    MALFORMED,
+    MAY_WAIT,
     PASSKEYS,
     PIN_FOR_CEREMONIES,
     UV_OPTIONAL,
@@ -25,6 +27,7 @@ from bridge.lab.protocol.ceremonies import (
     Registration,
     descriptor,
     discover,
+    expect_extension,
     get,
     make,
     register,
@@ -36,7 +39,7 @@ from bridge.lab.protocol.wrong_types import survives_wrong_types
 
 NAME = "credProtect"
 
-group = Group("protect", "credProtect", (CTAP2, extension(NAME)))
+group = Group("protect", "credProtect", (MAY_WAIT, CTAP2, extension(NAME)))
 
 _LEVELS = (1, 2, 3)
 _PASSKEY_RP_ID = f"protected.fido-bridge{RP_SUFFIX}"
@@ -61,6 +64,7 @@ def protected_passkeys(key: KeyUnderTest) -> list[Registration]:
 def reports_level(key: KeyUnderTest, *credentials: Registration) -> None:
     """The registration reports a level no lower than was asked for."""
     for asked, made in zip(_LEVELS, credentials, strict=True):
+        expect_extension(made, NAME)
         if asked == UNPROTECTED and not key.info.ctap2_1 and NAME not in made.extensions:
             continue  # Before CTAP 2.1, keys often leave the default unsaid.
         level = made.extensions.required(NAME, int)
@@ -114,7 +118,7 @@ def level_3_excludes_when_verified(key: KeyUnderTest, made: Registration) -> Non
     key.refuses(reply, "a verified request that excludes a credential of level 3", ERR.CREDENTIAL_EXCLUDED)
 
 
-@group.safe("8")
+@group.safe("8", MALFORMED)
 def level_type(key: KeyUnderTest) -> None:
     """A level that is no integer does no harm, and should be refused."""
     survives_wrong_types(key, NAME, int, lambda value: make(key, extensions={NAME: value}))

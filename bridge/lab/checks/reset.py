@@ -15,6 +15,7 @@ from bridge.lab.needs import (
     CTAP2,
     CTAP2_1,
     FINGERPRINTS,
+    MAY_WAIT,
     PASSKEYS,
     WITH_PIN,
     option,
@@ -29,7 +30,14 @@ WINDOW_SECONDS = 10
 CLOCK_SLACK_SECONDS = 2
 RESET_RP_ID = "reset.fido-bridge.invalid"
 
-group = Group("reset", "authenticatorReset", needs=(CTAP2,))
+group = Group(
+    "reset",
+    "authenticatorReset",
+    needs=(
+        MAY_WAIT,
+        CTAP2,
+    ),
+)
 
 
 @dataclass(frozen=True)

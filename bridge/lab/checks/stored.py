@@ -9,15 +9,22 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need, fixture
 from bridge.lab.ctap import RP_SUFFIX
 from bridge.lab.fixtures import extended, signer
-from bridge.lab.needs import CAN_REGISTER, CTAP2, PASSKEYS, WITH_PIN, extension, option
-from bridge.lab.outcome import expect, skip_unless
+from bridge.lab.needs import CAN_REGISTER, CTAP2, MALFORMED, MAY_WAIT, PASSKEYS, WITH_PIN, extension, option
+from bridge.lab.outcome import expect, require_feature, skip_unless
 from bridge.lab.protocol.admin import set_pin_policy
-from bridge.lab.protocol.ceremonies import Registration, make, register, sign
+from bridge.lab.protocol.ceremonies import Registration, expect_extension, make, register, sign
 from bridge.lab.protocol.wrong_types import survives_wrong_types
 
 BLOB, MIN_PIN_LENGTH = "credBlob", "minPinLength"
 
-group = Group("stored", "credBlob and minPinLength", (CTAP2,))
+group = Group(
+    "stored",
+    "credBlob and minPinLength",
+    (
+        MAY_WAIT,
+        CTAP2,
+    ),
+)
 
 _LEAST_BLOB_BYTES = 32
 _REST_OF_REQUEST = 400  # Bytes, at most.
@@ -31,6 +38,7 @@ _CAN_AUTHORIZE = (_HAS_MIN_PIN_LENGTH, option("setMinPINLength"), _TAKES_RP_IDS,
 _BLOB_FITS = Need(
     "A blob above the key's limit does not fit in a request.",
     lambda key: _limit(key) + _REST_OF_REQUEST < key.info.max_message_size,
+    feature=False,
 )
 
 
@@ -38,7 +46,7 @@ def _limit(key: KeyUnderTest) -> int:
     return key.info.number("maxCredBlobLength", _LEAST_BLOB_BYTES)
 
 
-@fixture("a credential with too long a blob", _HAS_BLOBS, _BLOB_FITS, CAN_REGISTER, touches=1)
+@fixture("a credential with too long a blob", _HAS_BLOBS, _BLOB_FITS, CAN_REGISTER, MALFORMED, touches=1)
 def overfull(key: KeyUnderTest) -> Registration:
     return register(key, extensions={BLOB: os.urandom(_limit(key) + 1)})
 
@@ -46,6 +54,7 @@ def overfull(key: KeyUnderTest) -> Registration:
 @group.safe("12.2", _HAS_BLOBS, extended)
 def blob_confirmed(key: KeyUnderTest, made: Registration) -> None:
     """The registration says whether the blob was stored."""
+    expect_extension(made, BLOB)
     if not made.extensions.required(BLOB, bool):
         key.observe("It stores no blob with a credential that is not discoverable.")
 
@@ -53,7 +62,7 @@ def blob_confirmed(key: KeyUnderTest, made: Registration) -> None:
 @group.safe("12.2", _HAS_BLOBS, signer, extended)
 def blob_returned(key: KeyUnderTest, _: Registration, made: Registration) -> None:
     """A stored blob comes back unchanged, under the signature."""
-    skip_unless(made.extensions.values.get(BLOB) is True, "The key did not store the blob.")
+    require_feature(made.extensions.values.get(BLOB) is True, "The key did not store the blob.")
     _expect_own_blob(key, made)
 
 
@@ -84,7 +93,7 @@ def long_blob_not_cut(key: KeyUnderTest, _: Registration, made: Registration) ->
     _expect_no_blob(key, made)
 
 
-@group.safe("8", _HAS_BLOBS)
+@group.safe("8", MALFORMED, _HAS_BLOBS)
 def blob_type(key: KeyUnderTest) -> None:
     """At registration, a credBlob that is no byte string does no harm, and should be refused."""
     survives_wrong_types(key, BLOB, bytes, lambda value: make(key, extensions={BLOB: value}))
@@ -101,6 +110,7 @@ def passkey_blob(key: KeyUnderTest, _: Registration) -> None:
 @group.safe("12.4", _HAS_MIN_PIN_LENGTH, extended)
 def pin_length_private(key: KeyUnderTest, made: Registration) -> None:
     """An RP that was never authorized does not learn the minimum PIN length."""
+    expect_extension(made, MIN_PIN_LENGTH)
     expect(MIN_PIN_LENGTH not in made.extensions, f"The key told {made.rp_id} its minimum PIN length.")
 
 

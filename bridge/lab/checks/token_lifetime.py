@@ -7,7 +7,7 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.fixtures import signer
-from bridge.lab.needs import CTAP2, CTAP2_1, HID, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN
+from bridge.lab.needs import CTAP2, CTAP2_1, HID, PERMISSIONS, PIN_FOR_CEREMONIES, SLOW, WITH_PIN
 from bridge.lab.outcome import expect
 from bridge.lab.protocol.ceremonies import Registration, get, register, sign
 from bridge.lab.protocol.client_pin import change_pin_for_check, get_token, other_pin
@@ -48,7 +48,7 @@ def spent_by_registration(key: KeyUnderTest, made: Registration) -> None:
     key.refuses(get(key, made, token=token), "a token that a registration had used", ERR.PIN_AUTH_INVALID)
 
 
-@group.safe("6.5.2.1", WITH_PIN, PERMISSIONS, CTAP2_1, HID, signer)
+@group.safe("6.5.2.1", SLOW, WITH_PIN, PERMISSIONS, CTAP2_1, HID, signer)
 def expires(key: KeyUnderTest, made: Registration) -> None:
     """A token that is not used within 30 seconds is void."""
     token, seconds = get_token(key), FIRST_USE_SECONDS + CLOCK_SLACK_SECONDS

@@ -10,7 +10,16 @@ from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import OTHER_RP_ID, RP_ID, spelled
 from bridge.lab.fixtures import signer
-from bridge.lab.needs import CTAP2, CTAP2_1, PERMISSIONS, PIN_FOR_CEREMONIES, WITH_PIN, protocol
+from bridge.lab.needs import (
+    CTAP2,
+    CTAP2_1,
+    MALFORMED,
+    MAY_WAIT,
+    PERMISSIONS,
+    PIN_FOR_CEREMONIES,
+    WITH_PIN,
+    protocol,
+)
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.ceremonies import Flag, Registration, get, make, register, sign
 from bridge.lab.protocol.client_pin import current_pin, flipped, get_token, token_parameters, try_pin
@@ -19,7 +28,7 @@ MAKE, GET = Permission.MAKE_CREDENTIAL, Permission.GET_ASSERTION
 UNDEFINED = 0x80
 BLOCK = 16
 
-group = Group("token", "Tokens and permissions", needs=(CTAP2, PIN_FOR_CEREMONIES))
+group = Group("token", "Tokens and permissions", needs=(MAY_WAIT, CTAP2, PIN_FOR_CEREMONIES))
 
 
 def _expect_verified(
@@ -139,7 +148,7 @@ def forged_assertion(key: KeyUnderTest, made: Registration) -> None:
         key.refuses(reply, f"a wrong pinUvAuthParam of protocol {number}", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.5.4", WITH_PIN, signer)
+@group.destructive("6.5.4", MALFORMED, WITH_PIN, signer)
 def truncated(key: KeyUnderTest, made: Registration) -> None:
     """The first half of the right pinUvAuthParam is not enough."""
     for number in key.info.pin_protocols:
@@ -150,7 +159,7 @@ def truncated(key: KeyUnderTest, made: Registration) -> None:
         key.refuses(reply, f"half a pinUvAuthParam of protocol {number}", ERR.PIN_AUTH_INVALID)
 
 
-@group.destructive("6.5.5.7.2", WITH_PIN, PERMISSIONS)
+@group.destructive("6.5.5.7.2", MALFORMED, WITH_PIN, PERMISSIONS)
 def no_permissions(key: KeyUnderTest) -> None:
     """A request for permissions must name some."""
     for bits, what, status in ((0, "0", ERR.INVALID_PARAMETER), (None, "absent", ERR.MISSING_PARAMETER)):

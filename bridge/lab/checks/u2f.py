@@ -8,16 +8,16 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
 from OpenSSL import crypto
 
-from bridge.ctap.names import GetAssertion
 from bridge.lab.bench.guard import UNASSIGNED_CLASS
 from bridge.lab.bench.key import KeyUnderTest
+from bridge.lab.bench.slot import FINGER_LINGERS
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import OTHER_RP_ID, UNASSIGNED
 from bridge.lab.fixtures import u2f_credential
-from bridge.lab.needs import CONTROLLED_TOUCH, CTAP2, U2F, UV_OPTIONAL
+from bridge.lab.needs import CONTROLLED_TOUCH, MALFORMED, U2F
 from bridge.lab.outcome import Failed, expect, skip_unless
 from bridge.lab.protocol import u2f
-from bridge.lab.protocol.ceremonies import descriptor, rp_id_hash, sign
+from bridge.lab.protocol.ceremonies import rp_id_hash
 from bridge.lab.protocol.client_pin import flipped
 from bridge.lab.protocol.u2f import U2fAssertion, U2fRegistration
 from bridge.trust import certificates
@@ -28,7 +28,6 @@ group = Group("u2f", "U2F", needs=(U2F,), document="U2F 1.2")
 
 _REGISTRATION_MARK = 0x05
 _PRESENT = 0x01
-_FINGER_LINGERS = 3.0  # Seconds.
 
 
 @fixture("a U2F signature", u2f_credential, touches=1)
@@ -43,13 +42,13 @@ def version(key: KeyUnderTest) -> None:
     expect(answer == b"U2F_V2", f"The version is {answer[:16]!r}.")
 
 
-@group.safe("3.3")
+@group.safe("3.3", MALFORMED)
 def unknown_instruction(key: KeyUnderTest) -> None:
     """An unknown instruction is refused."""
     u2f.refuses(key, u2f.send(key, UNASSIGNED), "an unknown instruction", SW_INS_NOT_SUPPORTED)
 
 
-@group.safe("3.3")
+@group.safe("3.3", MALFORMED)
 def unknown_class(key: KeyUnderTest) -> None:
     """A class other than 0 is refused or overlooked, but not taken for another command."""
     response = u2f.send(key, u2f.VERSION, cla=UNASSIGNED_CLASS)
@@ -59,7 +58,7 @@ def unknown_class(key: KeyUnderTest) -> None:
         u2f.refuses(key, response, "class 01", SW_CLA_NOT_SUPPORTED)
 
 
-@group.safe("4.1")
+@group.safe("4.1", MALFORMED)
 def register_length(key: KeyUnderTest) -> None:
     """A registration request must have 64 bytes."""
     whole = os.urandom(32) + u2f.APPLICATION
@@ -176,7 +175,7 @@ def other_application(key: KeyUnderTest, made: U2fRegistration) -> None:
     expect(not recognised, "The key recognises one application's key handle for another.")
 
 
-@group.safe("5.1", u2f_credential)
+@group.safe("5.1", MALFORMED, u2f_credential)
 def handle_length(key: KeyUnderTest, made: U2fRegistration) -> None:
     """A key handle that is shorter than its length byte says is refused."""
     u2f.recognises(key, made.handle)  # Leaves the missing byte in the key's buffer.
@@ -185,19 +184,11 @@ def handle_length(key: KeyUnderTest, made: U2fRegistration) -> None:
     u2f.refuses(key, response, "a truncated key handle", u2f.WRONG_LENGTH, u2f.WRONG_DATA)
 
 
-@group.safe("CTAP 2.1 §10.4", CTAP2, UV_OPTIONAL, u2f_credential, touches=1)
-def credential_in_ctap2(key: KeyUnderTest, made: U2fRegistration) -> None:
-    """A credential from U2F signs in CTAP2."""
-    signed = sign(key, None, allow_list=[descriptor(made.handle)], touch=True)
-    message = signed.auth_data + signed.reply.request[GetAssertion.CLIENT_DATA_HASH]
-    expect(ES256.is_valid(made.public_key, signed.signature, message), "The signature is not valid.")
-
-
 def _untouched(key: KeyUnderTest, instruction: int, data: bytes, control: int) -> Response:
     """The finger may still be on the key from an earlier check, so a claim of presence is tried twice."""
     response = u2f.send(key, instruction, data, p1=control)
     if response.status == SW_OK and any(response.data[:1]):
-        key.line.let_pass(_FINGER_LINGERS)
+        key.line.let_pass(FINGER_LINGERS)
         return u2f.send(key, instruction, data, p1=control)
     return response
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
@@ -30,7 +31,7 @@ from bridge.ctap.names import (
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.secrets import Token
-from bridge.lab.ctap import Members, Reply, command_name
+from bridge.lab.ctap import Members, Reply, command_name, spelled
 from bridge.lab.outcome import Failed, Skipped, expect, skip_unless
 from bridge.lab.protocol.ceremonies import rp_id_hash
 from bridge.lab.protocol.client_pin import Changes, changed, get_token
@@ -57,7 +58,9 @@ def reset(key: KeyUnderTest) -> None:
     """Most keys take a reset only just after power-up, and some only over one transport (CTAP 2.2, 6.6)."""
     ours = {"nfc", "smart-card"} if key.line.over_nfc else {"usb"}
     allowed = key.info.members.get("transportsForReset") or ours
-    skip_unless(ours.intersection(allowed), f"The key takes a reset only over {' or '.join(allowed)}.")
+    skip_unless(
+        ours.intersection(map(str.lower, allowed)), f"The key takes a reset only over {' or '.join(allowed)}."
+    )
     if replugged := key.line.slot.can_replug and not key.line.no_replug:
         key.replug()
     reply = key.send(Command.RESET, touch=True)
@@ -65,6 +68,7 @@ def reset(key: KeyUnderTest) -> None:
     skip_unless(not late, "The key takes a reset only just after power-up, and nobody can replug it.")
     reply.ok()
     key.pin_session.replace(None)
+    key.plain_registration, key.signs_silently = None, False
     key.refresh()
 
 
@@ -88,7 +92,8 @@ def manage(
 ) -> Reply:
     final = key.info.offers("credMgmt")
     command = Command.CREDENTIAL_MANAGEMENT if final else Command.CREDENTIAL_MANAGEMENT_PREVIEW
-    return key.send(command, changed(_subcommand(token, b"", action, arguments), changes))
+    reply = key.send(command, changed(_subcommand(token, b"", action, arguments), changes))
+    return replace(reply, variant=spelled(action))
 
 
 def management_token(key: KeyUnderTest) -> Token:
@@ -127,7 +132,7 @@ def configure(
     request = _subcommand(token, _PADDING + bytes([Command.CONFIG]), action, arguments)
     reply = key.send(Command.CONFIG, changed(request, changes))
     key.refresh()
-    return reply
+    return replace(reply, variant=spelled(action))
 
 
 def config_token(key: KeyUnderTest) -> Token:
@@ -146,7 +151,7 @@ def bio(
     request = {BioEnrollment.MODALITY: FINGERPRINT} | {
         number + 1: value for number, value in parameters.items()
     }
-    return key.send(bio_command(key), request, touch=touch)
+    return replace(key.send(bio_command(key), request, touch=touch), variant=spelled(action))
 
 
 def bio_command(key: KeyUnderTest) -> Command:
@@ -254,7 +259,8 @@ def write_fragment(
         place = bytes([Command.LARGE_BLOBS, 0]) + offset.to_bytes(4, "little")
         request[LargeBlobs.PIN_UV_AUTH_PARAM] = token.sign(_PADDING + place + sha256(fragment).digest())
         request[LargeBlobs.PIN_UV_AUTH_PROTOCOL] = token.protocol
-    return key.send(Command.LARGE_BLOBS, changed(request, changes))
+    reply = key.send(Command.LARGE_BLOBS, changed(request, changes))
+    return replace(reply, variant=f"{len(fragment)} bytes to write at offset {offset}")
 
 
 def write_blobs(key: KeyUnderTest, token: Token | None, array: bytes) -> Reply:
@@ -287,7 +293,7 @@ def _enumerate(
 ) -> list[Members]:
     if first.status == ERR.NO_CREDENTIALS:
         return []
-    if not key.info.offers("credMgmt") and not first.ok().values.get(total):
+    if not key.info.ctap2_1 and not first.ok().values.get(total):
         return []  # Some previews report success for an empty store.
     count = first.ok().required(total, int)
     expect(0 < count <= _MOST_LISTED, f"The key announced {count} entries.")

@@ -24,8 +24,9 @@ from bridge.ctap.names import (
 )
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
+from bridge.lab.bench.line import NotTouched
 from bridge.lab.bench.secrets import Token
-from bridge.lab.ctap import RP_ID, Members, Reply
+from bridge.lab.ctap import RP_ID, Members, Refused, Reply, brief, spelled
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.client_pin import get_token
 from bridge.verify.authenticator_data import AttestedCredential, AuthenticatorData
@@ -108,7 +109,7 @@ class _Answer:
 
     @property
     def extensions(self) -> Members:
-        return Members(self.parsed.extensions)
+        return Members(self.parsed.extensions, "The map of extension outputs")
 
 
 class Registration(_Answer):
@@ -230,6 +231,7 @@ def make(
         skip_unless(not (lacking and touch), key.pin_session.refusal or NEEDS_PIN)
     request = _authorized(request, MakeCredential, token)
     reply = key.send(Command.MAKE_CREDENTIAL, request, touch=touch)
+    reply = replace(reply, variant=_variant(MakeCredential, changes, token))
     # Such a key has not looked at what the check changed.
     unseen = lacking and MakeCredential.PIN_UV_AUTH_PARAM not in request and reply.status == ERR.PUAT_REQUIRED
     skip_unless(not unseen, key.pin_session.refusal or NEEDS_PIN)
@@ -247,6 +249,42 @@ def register(key: KeyUnderTest, rp_id: str = RP_ID, **changes: Any) -> Registrat
     before = key.line.touches
     reply = make(key, rp_id, touch=True, **changes)
     return Registration(reply, touched=key.line.touches > before)
+
+
+def register_with(
+    key: KeyUnderTest, wanted: Mapping[str, Any], rp_id: str = RP_ID, **changes: Any
+) -> Registration:
+    """With each of these extensions that the key lists, so that one touch serves the checks of all.
+
+    One that the key refuses is left out, so that it fails only its own checks: see `expect_extension`.
+    """
+    listed = {name: value for name, value in wanted.items() if name in key.info.extensions}
+    try:
+        return register(key, rp_id, extensions=listed, **changes)
+    except Refused:
+        taken = {
+            name: value
+            for name, value in listed.items()
+            if would_register(key, rp_id, extensions={name: value}, **changes)
+        }
+        if not taken or taken == listed:
+            raise
+    with key.line.budget.recovering("the key refused one of several extensions"):
+        return register(key, rp_id, extensions=taken, **changes)
+
+
+def would_register(key: KeyUnderTest, rp_id: str, **changes: Any) -> bool:
+    """Whether the key takes the request as far as the touch, which it does not get."""
+    try:
+        with key.line.untouched():
+            return make(key, rp_id, **changes).accepted
+    except NotTouched:
+        return True
+
+
+def expect_extension(made: Registration, name: str) -> None:
+    asked = made.reply.request.get(MakeCredential.EXTENSIONS, {})
+    expect(name in asked, f"The key lists {name}, and refuses a registration with it.")
 
 
 def get(
@@ -272,7 +310,9 @@ def get(
         skip_unless(has_usable_pin(key) or not hidden, NEEDS_PIN)
         token = get_token(key, Permission.GET_ASSERTION, site) if has_usable_pin(key) else None
     request = _authorized(_changed(request, GetAssertion, changes), GetAssertion, token)
-    return key.send(Command.GET_ASSERTION, request, touch=touch)
+    reply = key.send(Command.GET_ASSERTION, request, touch=touch)
+    listed = {} if made or "allow_list" in changes else {"allow_list": ABSENT}
+    return replace(reply, variant=_variant(GetAssertion, listed | changes, token))
 
 
 def sign(key: KeyUnderTest, made: Registration | None, **changes: Any) -> Assertion:
@@ -287,6 +327,18 @@ def discover(key: KeyUnderTest, site: str, **changes: Any) -> list[Assertion]:
     expect(first.count <= _MOST_PASSKEYS, f"The key announced {first.count} passkeys.")
     further = (key.send(Command.GET_NEXT_ASSERTION) for _ in range(first.count - 1))
     return [first, *(Assertion(replace(each, request=first.reply.request)) for each in further)]
+
+
+def _variant(names: type[IntEnum], changes: Mapping[str, Any], token: object) -> str:
+    parts = [
+        f"no {spelled(names[name.upper()])}"
+        if value is ABSENT
+        else f"{spelled(names[name.upper()])} {brief(value)}"
+        for name, value in changes.items()
+    ]
+    return " and ".join(
+        [*parts, *([f"a token of protocol {token.protocol}"] if isinstance(token, Token) else [])]
+    )
 
 
 def _changed(request: dict[int, Any], names: type[IntEnum], changes: Mapping[str, Any]) -> dict[int, Any]:

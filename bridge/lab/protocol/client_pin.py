@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from bridge.ctap.names import ClientPin, ClientPinReply, Command, Permission, PinSubcommand
@@ -10,7 +11,7 @@ from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.secrets import SharedSecret, Token
-from bridge.lab.ctap import RP_ID, Members, Reply
+from bridge.lab.ctap import RP_ID, Members, Reply, spelled
 from bridge.lab.info import MAX_PIN_BYTES
 from bridge.lab.outcome import skip_unless
 
@@ -173,7 +174,9 @@ def _store(
         key.pin_session.replace(KnownPin(pin))
         key.pin_session.proven = True
         key.refresh()
-    return reply
+    return replace(
+        reply, variant=f"{spelled(parameters[ClientPin.SUBCOMMAND])} under protocol {secret.protocol}"
+    )
 
 
 def _preferred(key: KeyUnderTest) -> int:

@@ -11,12 +11,13 @@ from fido2.hid import CTAPHID
 
 from bridge.ctap.names import Command
 from bridge.ctap.status import ERR
+from bridge.lab.bench.guard import HEADER_SIZE, INITIAL
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.bench.line import Hung
 from bridge.lab.ctap import status_name
 from bridge.lab.outcome import Failed, expect
 from transports.ctaphid.connection import NONCE_SIZE
-from transports.ctaphid.reports import BROADCAST, Message, Reassembler, split
+from transports.ctaphid.reports import BROADCAST, MAX_MESSAGE_SIZE, Message, Reassembler, split
 from transports.errors import ProtocolError
 
 FIRST_PAYLOAD, NEXT_PAYLOAD = 57, 59
@@ -52,6 +53,7 @@ class Hid:
         self._parts: dict[int, Reassembler] = {}
         self._messages: defaultdict[int, deque[Message]] = defaultdict(deque)
         self._unfinished: dict[int, int] = {}  # The command on each channel that may still hold the key.
+        self._rest: dict[int, list[bytes]] = {}  # The packets that would complete each half message.
         for _ in range(_MOST_LEFT_OVER):
             if self._line.receive_report(0) is None:
                 break
@@ -91,6 +93,9 @@ class Hid:
         for report in reports:
             if (channel := int.from_bytes(report[:4])) not in (0, BROADCAST):
                 self._unfinished.setdefault(channel, CTAPHID.PING)
+            if report[4] & INITIAL:
+                length = min(int.from_bytes(report[5:HEADER_SIZE]), MAX_MESSAGE_SIZE)
+                self._rest.setdefault(channel, split(channel, CTAPHID.PING, bytes(length))[1:])
             self._line.send_report(report)
 
     def receive(self, channel: int, seconds: float, *, keepalives: bool = False) -> Message | None:
@@ -161,13 +166,20 @@ class Hid:
             self._key.observe(f"It refused {what} with {describe(message)}, not {status_name(error)}.")
 
     def _free_the_key(self) -> None:
+        """Some keys never give up on half a message, and take even INIT for more of it. They get the rest."""
         for channel, command in list(self._unfinished.items()):
             with suppress(Failed, ProtocolError):
                 self._messages[channel].clear()
                 if command == CTAPHID.CBOR:
                     self.send(channel, CTAPHID.CANCEL)
-                self.send(channel, CTAPHID.INIT, noise(NONCE_SIZE))
-                end = time.monotonic() + self._line.timeouts.silence
-                while message := self.receive(channel, end - time.monotonic()):
-                    if message.command == CTAPHID.INIT:
-                        break
+                if not self._resynchronises(channel) and self._rest.get(channel):
+                    self.send_reports(*self._rest[channel])
+                    self._resynchronises(channel)
+
+    def _resynchronises(self, channel: int) -> bool:
+        self.send(channel, CTAPHID.INIT, noise(NONCE_SIZE))
+        end = time.monotonic() + self._line.timeouts.silence
+        while message := self.receive(channel, end - time.monotonic()):
+            if message.command == CTAPHID.INIT:
+                return True
+        return False

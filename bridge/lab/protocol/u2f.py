@@ -23,12 +23,14 @@ REGISTER, AUTHENTICATE, VERSION = 1, 2, 3
 ENFORCE_PRESENCE, CHECK_ONLY, IGNORE_PRESENCE = 0x03, 0x07, 0x08
 WRONG_LENGTH, NOT_SATISFIED, WRONG_DATA = 0x6700, 0x6985, 0x6A80
 APPLICATION = rp_id_hash(RP_ID)
+LONGEST_HANDLE = 255
 _POLL_SECONDS = 0.05
 _HANDLE_LENGTH, _HANDLE, _SIGNATURE = 66, 67, 5
 
 
 def send(key: KeyUnderTest, instruction: int, data: bytes = b"", *, p1: int = 0, cla: int = 0) -> Response:
     """In the extended form. A CTAPHID error takes the place of the status word."""
+    key.line.disturbed = True
     body = len(data).to_bytes(2) + data if data else b""
     try:
         return Response.parse(
@@ -125,9 +127,12 @@ class U2fAssertion:
     def signature(self) -> bytes:
         return self.data[_SIGNATURE:]
 
+    @property
+    def message(self) -> bytes:
+        return APPLICATION + self.data[:_SIGNATURE] + self.challenge
+
     def verify(self, made: U2fRegistration) -> None:
-        signed = APPLICATION + self.data[:_SIGNATURE] + self.challenge
-        expect(ES256.is_valid(made.public_key, self.signature, signed), "The signature is not valid.")
+        expect(ES256.is_valid(made.public_key, self.signature, self.message), "The signature is not valid.")
 
 
 def register(key: KeyUnderTest) -> U2fRegistration:

@@ -29,12 +29,18 @@ def as_html(report: Report, changes: Diff | None = None) -> bytes:
     )
     parts = report.keys
     checks = _side_by_side(parts, lambda part: ((each.id, each) for each in part.results)).values()
+    places = {next(iter(row.values())).id: place for place, row in enumerate(checks)}
+
+    def by_cause(row: Row) -> tuple[int, bool]:
+        result = next(iter(row.values()))
+        return places.get(result.cause or result.id, 0), bool(result.cause)
+
     page = templates.get_template("report.html").render(
         report=report,
         changes=changes,
         several=len(parts) > 1,
         groups=_gather(checks, lambda results: results[0].group),
-        findings=_gather(checks, _gravest),
+        findings=_gather(sorted(checks, key=by_cause), _gravest),
         latencies=_side_by_side(parts, lambda part: ((each.name, each) for each in part.latencies)),
         members=_side_by_side(parts, lambda part: part.info.items()),
         axis=LogAxis([time for part in parts for each in part.latencies for time in (each.min, each.max)]),

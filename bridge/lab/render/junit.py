@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
-import json
 from datetime import UTC
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.lab.diff import Diff
 from bridge.lab.render import words
-from bridge.lab.report import CheckResult, KeyReport, Report, TraceLine
+from bridge.lab.report import CheckResult, KeyReport, Report
 from bridge.wire.plaintext import printable
 
 
 def as_junit(report: Report, changes: Diff | None = None) -> bytes:
     """With `changes`, a failure that the baseline had too counts as skipped, like pytest's xfail."""
-    root = Element("testsuites", name="fido-bridge lab", time=f"{report.seconds:.3f}")
+    name = "fido-bridge lab" + (f": {report.label}" if report.label else "")
+    root = _named(Element("testsuites"), name=name, time=f"{report.seconds:.3f}")
     for number, part in enumerate(report.keys):
-        failed = {result.id for result in part.results if result.status == "failed"}
-        known = failed - {change.id for change in changes.keys[number].checks} if changes else set()
+        since = changes.keys[number] if changes else None
+        worse = {each.id for each in since.checks if each.direction == "worse"} if since else None
+        serial = f"serial {part.key.serial}, " if part.key.serial else ""
         suite = _add(
             root,
             "testsuite",
-            name=f"{part.key.label} ({part.key.path})",
+            name=f"{part.key.label} ({serial}{part.key.path})",
             timestamp=f"{report.started_at.astimezone(UTC):%Y-%m-%dT%H:%M:%S}",
             time=f"{sum(result.seconds for result in part.results):.3f}",
         )
         _add_properties(suite, report, part)
         for result in part.results:
-            _add_case(suite, f"key-{number + 1}", result, known=result.id in known)
+            _add_case(suite, f"key-{number + 1}", part, result, worse)
+        # A CI server goes by the cases alone, so whatever else fails the run needs one.
+        troubles = (since.setbacks or list(filter(None, [part.inconclusive]))) if since else _troubles(part)
+        if troubles and suite.find(".//failure") is None:
+            case = _add(
+                suite, "testcase", classname=f"key-{number + 1}.run", name="run.complete", time="0.000"
+            )
+            _add(case, "failure", *troubles, message=troubles[0], type="incomplete")
         if part.problem:
             _add(suite, "system-err", part.problem)
     for element in (root, *root):
@@ -38,43 +46,57 @@ def as_junit(report: Report, changes: Diff | None = None) -> bytes:
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 
 
-def _add(parent: Element, tag: str, *lines: str, **attributes: object) -> Element:
+def _troubles(part: KeyReport) -> list[str]:
+    reason = part.problem or part.inconclusive
+    return [*([reason] if reason else []), *(part.soak.errors if part.soak else ())]
+
+
+def _named(element: Element, **attributes: object) -> Element:
     """XML has no way to write most control characters, so they are spelt out."""
-    element = SubElement(parent, tag, {name: printable(value) for name, value in attributes.items()})
+    element.attrib.update({name: printable(value) for name, value in attributes.items()})
+    return element
+
+
+def _add(parent: Element, tag: str, *lines: str, **attributes: object) -> Element:
+    element = _named(SubElement(parent, tag), **attributes)
     element.text = "\n".join(map(printable, lines))
     return element
 
 
 def _add_properties(suite: Element, report: Report, part: KeyReport) -> None:
     properties = _add(suite, "properties")
+    run = {"report": report.id, "label": report.label, "tool": report.tool, "tier": report.tier}
     facts = {
         name: getattr(part.key, name) for name in ("transport", "aaguid", "firmware", "serial", "virtual")
     }
-    for name, value in ({"report": report.id, "tool": report.tool, "tier": report.tier} | facts).items():
+    for name, value in (run | {"model": part.key.model or part.key.name} | facts).items():
         if value:
             _add(properties, "property", name=name, value=value)
 
 
-def _add_case(suite: Element, key: str, result: CheckResult, *, known: bool) -> None:
+def _add_case(suite: Element, key: str, part: KeyReport, result: CheckResult, worse: set[str] | None) -> None:
+    """`worse` is None without a baseline."""
     case = _add(
         suite, "testcase", classname=f"{key}.{result.group}", name=result.id, time=f"{result.seconds:.3f}"
     )
-    if known:
+    if result.status == "failed" and worse is not None and result.id not in worse:
         _add(case, "skipped", message=f"Fails as in the baseline: {result.message}")
     elif result.status == "failed":
-        lines = (f"{result.title} ({result.section})", result.message, "", *map(_line, result.trace))
-        _add(case, "failure", *lines, message=result.message, type="failed")
+        _add(case, "failure", *_evidence(part, result), message=result.message, type="failed")
+    elif worse and result.id in worse:
+        _add(case, "failure", message=f"It passed in the baseline. {result.message}", type="lost")
     elif result.status == "skipped":
         _add(case, "skipped", message=result.message)
     elif result.status == "observed":
         _add(case, "system-out", f"Observed: {result.message}")
 
 
-def _line(line: TraceLine) -> str:
-    request, reply = (
-        json.dumps(each, ensure_ascii=False) if each else "" for each in (line.request, line.reply)
+def _evidence(part: KeyReport, result: CheckResult) -> list[str]:
+    notes = (
+        result.control,
+        result.cause and f"Probably the same cause as {result.cause}.",
+        words.consequences(part, result),
+        result.repeat and f"To repeat it: {result.repeat}",
     )
-    time = "" if line.milliseconds is None else f"({words.figure(line.milliseconds)} ms)"
-    return " ".join(
-        filter(None, (line.command, request, (line.status or reply) and "->", line.status, reply, time))
-    )
+    trace = (text for line in result.trace for text in words.exchange(line))
+    return [f"{result.title} ({result.section})", result.message, *filter(None, notes), "", *trace]

@@ -7,7 +7,7 @@ import json
 from msgspec.structs import asdict
 
 from bridge.lab.diff import CheckChange, KeyDiff, LatencyChange
-from bridge.lab.report import Counts, KeyIdentity, Report
+from bridge.lab.report import CheckResult, Counts, KeyIdentity, KeyReport, Report, TraceLine
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -31,11 +31,49 @@ def verdict(report: Report) -> str:
             return f"{troubled} of {total} keys did not pass"
         if failed or errors:
             what = counted(failed, "check") if failed else counted(errors, "ceremony", "ceremonies")
-            return f"{what} failed"
+            causes = sum(each.status == "failed" and not each.cause for each in report.keys[0].results)
+            return f"{what} failed" + (f", for {counted(causes, 'cause')}" if causes < failed else "")
+        counts = report.keys[0].counts
+        if counts.skipped and not (counts.passed or counts.observed):
+            return "Nothing was tested: every check was skipped"
         return "The run is incomplete"
-    if any(part.counts.passed or part.counts.observed or part.soak for part in report.keys):
-        return "No failures"
-    return "Nothing was tested: every check was skipped"
+    return "No failures"
+
+
+def consequences(part: KeyReport, result: CheckResult) -> str:
+    """What else a failure has led to."""
+    failed, skipped = part.following(result, "failed"), part.following(result, "skipped")
+    sentences = [
+        failed and f"Probably for the same cause, these fail too: {', '.join(each.id for each in failed)}.",
+        skipped and f"Because of it, {counted(len(skipped), 'check')} could not be judged.",
+    ]
+    return " ".join(each for each in sentences if isinstance(each, str))
+
+
+def exchange(line: TraceLine) -> list[str]:
+    """A line of a trace, and then its bytes."""
+    request, reply = (
+        json.dumps(each, ensure_ascii=False) if each else "" for each in (line.request, line.reply)
+    )
+    time = "" if line.milliseconds is None else f"({figure(line.milliseconds)} ms)"
+    parts = (line.command, request, (line.status or reply) and "->", line.status, reply, time)
+    raw = (("sent", line.request_hex), ("received", line.reply_hex))
+    return [" ".join(filter(None, parts)), *(f"  {name} {data}" for name, data in raw if data)]
+
+
+def work_done(part: KeyReport) -> str:
+    beyond = f", {part.recoveries} of them for recoveries" if part.recoveries else ""
+    return effort(part.touches, part.replugs) + beyond
+
+
+def changed_checks(key: KeyDiff) -> list[list[CheckChange]]:
+    """The notable changes, with those together that are skipped for one reason."""
+    together: dict[object, list[CheckChange]] = {}
+    for each in notable(key):
+        together.setdefault(
+            (each.direction, each.message) if each.after == "skipped" else each.id, []
+        ).append(each)
+    return list(together.values())
 
 
 def particulars(key: KeyIdentity) -> str:

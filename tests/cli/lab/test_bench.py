@@ -29,11 +29,11 @@ def test_a_person_gives_the_pin_hears_what_lies_ahead_and_is_prompted(serve, mon
 
 
 @pytest.mark.usefixtures("few_checks")
-def test_without_a_touch_the_run_goes_on(cli, serve):
+def test_without_a_touch_the_run_goes_on_and_does_not_pass(cli, serve):
     port = serve(user=User(None))
     result = cli("lab", "run", "--device", port.spec, "--touch-timeout", "0.3", "--timeout", "1")
     assert "Touch the key." in result.stderr
-    assert (result.exit_code, "nobody gave one" in result.stdout) == (0, True)
+    assert (result.exit_code, "nobody gave one" in result.stdout) == (1, True)
 
 
 @pytest.mark.usefixtures("few_checks")
@@ -62,4 +62,4 @@ def test_a_broken_power_switch_is_not_the_keys_fault(cli, serve):
     broken = shlex.join([sys.executable, "-c", "exit(3)"])
     result = cli("lab", "run", "few.comes-back", "--device", serve().spec, "--power", broken)
     assert "The power command ended with status 3." in result.stdout
-    assert "every check was skipped" in result.stdout
+    assert (result.exit_code, "every check was skipped" in result.stdout) == (1, True)

@@ -1,6 +1,7 @@
 """`lab run`, `lab measure` and `lab soak`, as a CI job meets them."""
 
 import json
+import shlex
 import signal
 import subprocess
 import threading
@@ -199,3 +200,66 @@ def test_measure_and_soak_print_their_figures(cli):
     soaked = cli("lab", "soak", "--device", "virtual", "--count", "12")
     assert (soaked.exit_code, "Ceremonies: 12. Error rate: 0.00%." in soaked.stdout) == (0, True)
     assert "10 of 12 done." in soaked.stderr
+
+
+@pytest.mark.usefixtures("few_checks")
+class TestGate:
+    def test_a_run_that_tests_nothing_fails_even_against_itself(self, cli, serve, tmp_path):
+        run = ("lab", "run", "few.is-blank", "--device", serve().spec, "--junit", tmp_path / "a.xml")
+        for baseline in ((), ("--baseline", "latest")):
+            assert cli(*run, *baseline).exit_code == 1
+            assert cases(tmp_path / "a.xml")["run.complete"] == ["failure"]
+        assert cli("lab", "reports").stdout.count("failed") == 2
+
+    def test_a_key_that_loses_ctap2_is_worse_than_its_baseline(self, cli, serve, tmp_path):
+        before = cli("lab", "run", "--device", serve().spec, "--json").stdout
+        (tmp_path / "before").write_text(before)
+        u2f = serve(name="u2f", profile=profiles.U2F_ONLY).spec
+        cli("lab", "run", "--device", u2f, "--baseline", tmp_path / "before", "--junit", tmp_path / "a.xml")
+        assert [name for name, tags in cases(tmp_path / "a.xml").items() if tags == ["failure"]] == [
+            "few.answers",
+            "few.registers",
+        ]
+        diff = cli("lab", "diff", tmp_path / "before", "latest")
+        assert (diff.exit_code, "worse    few.answers and 1 more: passed → skipped" in diff.stdout) == (
+            1,
+            True,
+        )
+
+    def test_leaving_out_the_touches_is_not_worse(self, cli, serve):
+        spec = serve().spec
+        cli("lab", "run", "--device", spec)
+        assert cli("lab", "run", "--device", spec, "--no-touch", "--baseline", "latest").exit_code == 0
+
+    def test_a_failure_is_printed_once_whether_or_not_the_baseline_has_it(self, cli, serve):
+        cli("lab", "run", "--device", serve().spec)
+        bad = serve(NO_REGISTRATION, name="bad").spec
+        for said in ("failed    few.registers", "known     few.registers"):
+            result = cli("lab", "run", "--device", bad, "--baseline", "latest")
+            lines = [line for line in (result.stdout + result.stderr).splitlines() if "To repeat" not in line]
+            assert [said in line for line in lines if "few.registers" in line] == [True]
+
+    def test_the_command_of_a_finding_repeats_it(self, cli, serve):
+        port = serve(NO_REGISTRATION, name="a key")
+        shown = cli("lab", "run", "--device", port.spec, "--timeout", "20").stdout
+        program, *arguments = shlex.split(shown.partition("To repeat it: ")[2].splitlines()[0])
+        assert (program, arguments[-2:]) == ("fido-bridge", ["--timeout", "20"])
+        assert statuses(cli(*arguments, "--json").stdout) == {"few.registers": "failed"}
+
+    def test_the_latest_report_has_its_label_in_every_form(self, cli, tmp_path):
+        assert "no report yet" in cli("lab", "show", "latest").stderr
+        for label in ("first", "build 7"):
+            cli("lab", "run", "few.answers", "--device", "virtual", "--label", label)
+        shown = cli("lab", "show", "latest", "--junit", tmp_path / "a.xml", "--html", tmp_path / "a.html")
+        forms = (shown.stdout, cli("lab", "reports").stdout, *map(Path.read_text, tmp_path.glob("a.*")))
+        assert ["build 7" in each for each in forms] == [True] * 4
+
+    def test_trace_shows_each_exchange_under_its_check(self, cli):
+        trace = cli("lab", "run", "few.answers", "--device", "virtual", "--trace").stderr
+        lines = [line.partition(": ")[2] for line in trace.partition("# few.answers")[2].splitlines()[1:3]]
+        assert (lines[0].startswith("getInfo -> SUCCESS"), lines[1]) == (True, "  sent 04")
+
+    def test_quick_leaves_out_replugs_and_does_not_wipe(self, cli):
+        quick = ("lab", "run", "--quick", "--device", "virtual")
+        assert "few.comes-back" not in statuses(cli(*quick, "--json").stdout)
+        assert cli(*quick, "--wipe-key").exit_code == 2

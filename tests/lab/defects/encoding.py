@@ -1,11 +1,11 @@
 import cbor2
 
-from bridge.ctap.names import Command, GetAssertion, MakeCredentialReply
+from bridge.ctap.names import Command, GetAssertion, MakeCredential, MakeCredentialReply
 from bridge.ctap.status import ERR
 from bridge.lab.ctap import UNASSIGNED
 from bridge.virtual.authenticator import Quirk
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, on, refuses, replies
+from tests.lab.mutations import accepts, jams_on_wrong_type, on, refuses, replies
 
 GET = Command.GET_ASSERTION
 UNSORTED = {"quirks": [Quirk.UNSORTED_MAPS]}
@@ -64,7 +64,7 @@ defect(
 defect(
     "cbor.four-levels",
     "INVALID_CBOR",
-    refuses(GET, ERR.INVALID_CBOR, lambda call: GetAssertion.EXTENSIONS in call.request),
+    refuses(GET, ERR.INVALID_CBOR, lambda call: b"\xa1\x61a\x81" in call.raw),
 )
 defect(
     "cbor.least-message-size",
@@ -79,3 +79,25 @@ defect("cbor.deep-nesting", "a proper request got OTHER", breaks_on_bad_cbor)
 defect("cbor.repeated-key", "accepted", accepts(GET, ERR.INVALID_CBOR))
 defect("cbor.not-canonical", "After an unsorted map", breaks_on_bad_cbor)
 defect("cbor.trailing-bytes", "After bytes", breaks_on_bad_cbor)
+
+
+@on(Command.MAKE_CREDENTIAL)
+def jams_on_bad_text(call):
+    if call.status == ERR.INVALID_CBOR:
+        call.memory["jammed"] = True
+
+
+def has_long_name(call, longest=13):
+    extensions = call.request.get(
+        GetAssertion.EXTENSIONS if call.command == GET else MakeCredential.EXTENSIONS
+    )
+    return isinstance(extensions, dict) and any(len(name) > longest for name in extensions)
+
+
+# As CanoKey does.
+SHORT_NAMES_ONLY = [
+    refuses(each, ERR.LIMIT_EXCEEDED, has_long_name) for each in (GET, Command.MAKE_CREDENTIAL)
+]
+
+defect("cbor.long-extension-name", "name of 14 bytes, a request got LIMIT_EXCEEDED", *SHORT_NAMES_ONLY)
+defect("cbor.invalid-text", "getInfo got OTHER", jams_on_wrong_type, jams_on_bad_text)

@@ -1,6 +1,7 @@
 from bridge.ctap.names import GetAssertion, GetAssertionReply
 from bridge.lab.ctap import UNKNOWN_NAME
 from bridge.lab.protocol.ceremonies import Flag
+from bridge.virtual.authenticator.link import Link
 from tests.lab.ceremony_mutations import (
     GET,
     after_power_cycle,
@@ -15,7 +16,7 @@ from tests.lab.ceremony_mutations import (
     without,
 )
 from tests.lab.defect import defect, leeway
-from tests.lab.mutations import refuses, replies
+from tests.lab.mutations import on, refuses, replies
 
 
 def balks_at(parameter, condition):
@@ -67,3 +68,31 @@ defect(
     balks_at(GetAssertion.OPTIONS, lambda names: UNKNOWN_NAME in names),
 )
 defect("get.ignores-unknown-extension", "does not exist", outputs(GET, UNKNOWN_NAME, True))
+
+
+@on(GET)
+def keeps_its_touch(call):
+    if GetAssertion.OPTIONS in call.request:
+        return
+    if call.memory.get("touches", 0) >= 2:
+        call.link = Link()
+        call.authenticator.user.touch()
+    call.memory["touches"] = call.memory.get("touches", 0) + 1
+
+
+@on(GET)
+def counts_two_with_presence(call):
+    if call.accepted and call.request.keys() & {GetAssertion.OPTIONS, GetAssertion.ALLOW_LIST} == {
+        GetAssertion.ALLOW_LIST
+    }:
+        call.reply[GetAssertionReply.NUMBER_OF_CREDENTIALS] = 2
+
+
+defect(
+    "get.option-uv-false",
+    "uv: false",
+    balks_at(GetAssertion.OPTIONS, lambda old: old == {"up": False, "uv": False}),
+)
+defect("get.option-up-true", "up: true", balks_at(GetAssertion.OPTIONS, lambda old: old == {"up": True}))
+defect("get.touch-serves-once", "an earlier touch", keeps_its_touch)
+defect("get.no-account", "offers 2", counts_two_with_presence)

@@ -44,3 +44,12 @@ defect("get.extensions-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("get.extensions-type", "as extensions", coerces(GET, GetAssertion.EXTENSIONS, {}))
 defect("get.options-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("get.options-type", "as uv", without(GET, GetAssertion.OPTIONS, "uv"))
+
+
+defect("get.empty-allow-list", "an empty allow list", uses_newest(lambda listed, own: listed == []))
+defect(
+    "get.descriptor-without-id",
+    "descriptor's id",
+    uses_newest(lambda listed, own: listed == [{"type": "public-key"}]),
+)
+defect("get.transports-type", "getInfo got OTHER", jams_on_wrong_type)

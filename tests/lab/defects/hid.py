@@ -137,3 +137,16 @@ defect(
 defect(
     "hid.wink", "INVALID_COMMAND", rewrites(TO_KEY, CTAPHID.WINK, lambda report: answer(report, UNASSIGNED))
 )
+
+
+defect(
+    "hid.msg-empty",
+    "accepted",
+    rewrites(
+        TO_KEY,
+        CTAPHID.MSG,
+        lambda report: (
+            [report] if length_of(report) else answer(report, CTAPHID.MSG, bytes([0, 3, 0, 0, 0, 0, 0]))
+        ),
+    ),
+)

@@ -1,9 +1,10 @@
 import os
 
-from bridge.ctap.names import GetAssertion, MakeCredential
+from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential
+from bridge.ctap.status import ERR
 from bridge.lab.bench.secrets import Token
 from bridge.virtual.authenticator import profiles
-from bridge.virtual.authenticator.encoding import Members
+from bridge.virtual.authenticator.encoding import Members, encode
 from tests.lab.ceremony_mutations import (
     GET,
     MAKE,
@@ -88,3 +89,14 @@ defect(
     stores(lambda new, held: new_secret(new)),
     profile=profiles.CTAP_2_3,
 )
+
+
+@on(GET)
+def supplies_a_salt(call):
+    value = call.request[GetAssertion.EXTENSIONS][NAME]
+    if SALT_ENC not in value:
+        call.status = ERR.SUCCESS
+        call.reply = {GetAssertionReply.AUTH_DATA: bytes(32) + b"\x81" + bytes(4) + encode({NAME: bytes(48)})}
+
+
+defect("hmac-secret.incomplete-input", "a missing saltEnc", supplies_a_salt)

@@ -41,3 +41,14 @@ defect(
 defect("make.long-user-id", "refused", balks_at(MakeCredential.USER, lambda user: len(user["id"]) == 64))
 defect("make.foreign-exclusion", "refused", balks_at(MakeCredential.EXCLUDE_LIST, bool))
 defect("make.exclusion-bound-to-rp", "CREDENTIAL_EXCLUDED", excludes_at_any_rp)
+
+
+defect("make.ignores-icons", "icon", balks_at(MakeCredential.RP, lambda rp: "icon" in rp))
+defect(
+    "make.option-uv-false", "uv: false", balks_at(MakeCredential.OPTIONS, lambda old: old.get("uv") is False)
+)
+defect(
+    "make.exclusion-of-unknown-type",
+    "refused",
+    balks_at(MakeCredential.EXCLUDE_LIST, lambda old: old[-1]["type"] == UNKNOWN_NAME),
+)

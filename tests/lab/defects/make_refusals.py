@@ -52,3 +52,7 @@ defect("make.options-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("make.options-type", "as uv", without(MAKE, MakeCredential.OPTIONS, "uv"))
 defect("make.rk-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("make.rk-type", "as rk", without(MAKE, MakeCredential.OPTIONS, "rk"))
+
+
+defect("make.name-types", "getInfo got OTHER", jams_on_wrong_type)
+defect("make.incomplete-descriptor", "getInfo got OTHER", jams_on_wrong_type)

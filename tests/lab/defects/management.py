@@ -83,3 +83,7 @@ defect("management.not-by-default", "from getPinToken", always_grants_cm)
 defect("management.one-rp-sees-no-totals", "a token for one RP", ignores(Command.CLIENT_PIN, ClientPin.RP_ID))
 defect("management.unknown-protocol", "an unassigned protocol", assumes_protocol_2)
 defect("management.missing-rp", "without an rpIDHash", accepts(MANAGE, ERR.MISSING_PARAMETER))
+
+
+defect("management.next-without-begin", "after enumerateRPsBegin", accepts(MANAGE, ERR.NOT_ALLOWED))
+defect("management.forged-listing", "wrong pinUvAuthParam", accepts(MANAGE, ERR.PIN_AUTH_INVALID))

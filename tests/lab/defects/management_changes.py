@@ -73,3 +73,15 @@ defect("management.update-removes", "still there", keeps_the_display_name)
 defect("management.update-other-user", "another user ID", accepts(MANAGE, ERR.INVALID_PARAMETER))
 defect("management.update-unknown", "an unknown ID", TAKES_ANY_ID)
 defect("management.update-needs-token", "without a token", accepts(MANAGE, ERR.PUAT_REQUIRED))
+
+
+@on(MANAGE)
+def deletes_the_newest_too(call):
+    held = call.authenticator.state.credentials
+    before = held[-2:]
+    deletes = call.request[CredentialManagement.SUBCOMMAND] == ManagementSubcommand.DELETE_CREDENTIAL
+    if deletes and call.accepted and before[0].rp_id_hash == before[-1].rp_id_hash:
+        held.pop()
+
+
+defect("management.delete-keeps-others", "took another passkey", deletes_the_newest_too)

@@ -1,3 +1,5 @@
+from copy import copy
+
 from bridge.ctap.names import ClientPin, ClientPinReply, Command, PinSubcommand
 from bridge.ctap.status import ERR
 from tests.lab.defect import defect
@@ -82,3 +84,14 @@ defect("retries.kept-without-power", "and 8 after it", starts_with_every_attempt
 defect("retries.power-cycle-unlocks", "After a power cycle", refuses_one_more_after_the_lock)
 defect("retries.blocked", "8 attempts after all were used", starts_with_every_attempt)
 defect("retries.blocked", "setPIN over a blocked PIN", sets_over_a_blocked_pin)
+
+
+@on(PIN)
+def keeps_its_key_agreement(call):
+    volatile = call.authenticator._key.volatile
+    before = {name: copy(value) for name, value in vars(volatile).items() if "agreement" in name}
+    if call.status == ERR.PIN_INVALID:
+        vars(volatile).update(before)
+
+
+defect("retries.old-shared-secret", "under the old shared secret", keeps_its_key_agreement)

@@ -1,11 +1,9 @@
-from bridge.ctap.names import Command
-from bridge.ctap.status import ERR
 from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.client_pin import flipped
 from bridge.lab.protocol.u2f import AUTHENTICATE, REGISTER, VERSION, U2fRegistration
 from tests.lab.defect import defect, leeway
-from tests.lab.mutations import on_u2f, refuses
+from tests.lab.mutations import on_u2f
 
 HANDLE = 65  # Its offset in a request.
 
@@ -92,4 +90,3 @@ defect(
     reads(AUTHENTICATE, request=lambda call: call.request[:32] + u2f.APPLICATION + call.request[64:]),
 )
 defect("u2f.handle-length", "past the end", reads(AUTHENTICATE, request=first_handle))
-defect("u2f.credential-in-ctap2", "NO_CREDENTIALS", refuses(Command.GET_ASSERTION, ERR.NO_CREDENTIALS))

@@ -24,7 +24,7 @@ def two_keys(text):
     troubled = key_report(
         result("a", "passed"),
         result("b", "observed", message=text),
-        result("c", "failed", message=text, trace=[line]),
+        result("c", "failed", message=text, trace=[line], control=text, repeat=text),
         result("d", "skipped", message=text),
         identity=dict.fromkeys(("name", "path", "serial", "firmware"), text) | {"versions": [text]},
         problem=text,
@@ -34,6 +34,7 @@ def two_keys(text):
         soak=Soak(ceremonies=3, errors={text: 1}, error_rate=1 / 3, drift=None, timeline=[1, 2]),
     )
     both = report(troubled, key_report(result("a", "failed", message="Only here.")))
+    both.label = text
     return both, compare(report(key_report(result("c", "passed"))), both)
 
 
@@ -109,3 +110,25 @@ def test_marks_lie_where_their_axes_say():
     assert (axis.ticks, axis.at(0.1), axis.at(1), axis.at(100)) == ([0.1, 1, 10, 100], 0, 33.33, 100)
     line = Timeline([10, 30, 20])
     assert (line.ticks, line.points) == ([0, 10, 20, 30, 40], "0.00,75.0 50.00,25.0 100.00,50.0")
+
+
+def test_junit_names_the_model_and_the_serial_number():
+    key = key_report(result("a", "passed"), identity={"model": "Acme 5", "serial": "123"})
+    [suite] = ElementTree.fromstring(as_junit(report(key)))
+    properties = {each.get("name"): each.get("value") for each in suite.iter("property")}
+    assert suite.get("name") == "Acme 5 (serial 123, /dev/hidraw1)"
+    assert (properties["model"], properties["serial"]) == ("Acme 5", "123")
+
+
+def test_failures_with_one_cause_are_shown_together(capsys):
+    follower = result("a", "failed", message="So.", cause="info.b")
+    blocked = result("c", "skipped", cause="info.b")
+    print_report(report(key_report(follower, result("b", "failed", message="No."), blocked)))
+    shown = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert shown[1:5] == [
+        "failed info.b (CTAP 2.1 §6.4)",
+        "No.",
+        "Probably for the same cause, info.a: So.",
+        "Because of it, 1 check could not be judged.",
+    ]
+    assert "2 checks failed, for 1 cause." in shown

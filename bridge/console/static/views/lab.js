@@ -12,7 +12,8 @@ import { reportCards } from "./lab/report.js";
 
 function result({ keys }) {
   const total = (status) => keys.reduce((sum, key) => sum + key.counts[status], 0);
-  const trouble = total("failed") ? `${total("failed")} failed` : "Problems";
+  const untested = total("skipped") > 0 && !total("passed") && !total("observed");
+  const trouble = total("failed") ? `${total("failed")} failed` : untested ? "Nothing tested" : "Incomplete";
   return row(
     keys.every((key) => key.ok) ? badge("good", "No failures") : badge("bad", trouble),
     total("passed") > 0 && muted(`${total("passed")} passed`),
@@ -40,7 +41,7 @@ async function reportList() {
     columns: {
       Compare: chooser,
       Started: (report) => h("a", { href: path`#/lab/${report.id}` }, moment(report.startedAt)),
-      Kind: (report) => titled(words(report.kind), `${words(report.tier)} tier`),
+      Kind: (report) => titled(report.label ?? words(report.kind), [report.label && words(report.kind), `${words(report.tier)} tier`].filter(Boolean).join(" · ")),
       Keys: (report) => report.keys.map(({ key }) => titled(keyName(key), key.firmware && `Firmware ${key.firmware}`)),
       Result: result,
     },

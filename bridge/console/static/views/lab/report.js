@@ -15,11 +15,12 @@ export const checkName = (check) => titled(check.title, code(check.id));
 
 export function reportCards(report) {
   return report.keys.map(({ key, ...part }) => {
-    const about = [words(report.kind), `${words(report.tier)} tier`, whereabouts(key), key.firmware && `Firmware ${key.firmware}`];
+    const about = [report.label, words(report.kind), `${words(report.tier)} tier`, whereabouts(key), key.firmware && `Firmware ${key.firmware}`];
     const summary = [about.filter(Boolean).join(" · "), " · ", moment(report.startedAt)];
     return card(
       { title: keyName(key), summary },
       part.problem && notice("bad", prose(part.problem)),
+      untested(part) && notice("bad", "Nothing was tested: every check was skipped."),
       part.results.length > 0 && checks(part),
       part.latencies.length > 0 && section("Latency", latencies(part.latencies)),
       part.throughput.length > 0 && section("Throughput", throughput(part.throughput)),
@@ -29,17 +30,37 @@ export function reportCards(report) {
   });
 }
 
+const untested = ({ results }) => results.length > 0 && results.every((each) => each.status === "skipped");
+
+// A failure, with those that probably have the same cause right after it.
+function byCause(results) {
+  const ids = new Set(results.map((each) => each.id));
+  const firsts = results.filter((each) => !ids.has(each.cause));
+  const grouped = firsts.flatMap((first) => [first, ...results.filter((each) => each.cause === first.id)]);
+  return [...new Set([...grouped, ...results])];
+}
+
+function finding(check) {
+  if (!check.message) return null;
+  const cause = check.status === "failed" && check.cause && `Probably the same cause as ${check.cause}.`;
+  return [prose(check.message), [check.control, cause].filter(Boolean).map((note) => h("div", muted(note)))];
+}
+
+function evidence(check) {
+  return [check.repeat && listing("To repeat it", check.repeat), exchanges(check.trace)];
+}
+
 function checks({ counts, results }) {
   const statuses = Object.keys(TONES);
   const columns = {
     Check: checkName,
     Section: (check) => check.section,
-    Finding: (check) => (check.message ? prose(check.message) : null),
+    Finding: finding,
     Actions: (check) =>
       check.trace.length > 0 &&
-      button("Trace", () => showDetails(check.title, exchanges(check.trace)), { style: ".small", about: `of ${check.id}` }),
+      button("Trace", () => showDetails(check.title, evidence(check)), { style: ".small", about: `of ${check.id}` }),
   };
-  const panel = (status) => () => table(`${words(status)} checks`, columns, results.filter((each) => each.status === status));
+  const panel = (status) => () => table(`${words(status)} checks`, columns, byCause(results.filter((each) => each.status === status)));
   const found = statuses.filter((status) => counts[status]);
   const totals = Object.fromEntries(statuses.map((status) => [words(status), number(counts[status])]));
   const lists = tabs("Checks by status", Object.fromEntries(found.map((status) => [words(status), panel(status)])));
@@ -52,10 +73,12 @@ function checks({ counts, results }) {
 function exchanges(trace) {
   const member = ([name, value]) => h("li", h("code", muted(`${name}: `), JSON.stringify(value)));
   const members = (values) => (Object.keys(values).length ? h("ul", Object.entries(values).map(member)) : null);
+  const bytes = (hex) => disclosure("Bytes", code(hex.match(/.{1,8}/g).join(" ")));
+  const side = (values, hex) => (hex ? [members(values), bytes(hex)] : members(values));
   const columns = {
     Command: (each) => titled(each.command, each.status),
-    Sent: (each) => members(each.request),
-    Received: (each) => members(each.reply),
+    Sent: (each) => side(each.request, each.requestHex),
+    Received: (each) => side(each.reply, each.replyHex),
   };
   return h("div.exchanges", table("Exchanges with the key", columns, trace));
 }

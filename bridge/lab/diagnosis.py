@@ -1,0 +1,94 @@
+"""After a check: is the key still in order, and is this check the one to blame?"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from bridge.ctap.names import Command
+from bridge.lab import controls
+from bridge.lab.bench.key import KeyUnderTest, OutOfOrder
+from bridge.lab.bench.line import Hung
+from bridge.lab.check import Check
+from bridge.lab.controls import Control, fault_of
+from bridge.lab.ctap import Refused
+from bridge.lab.outcome import Blocked, Failed, Skipped
+from transports.errors import TransportError
+
+_DISORDER = (Hung, OutOfOrder, TransportError)
+
+
+class Diagnosis:
+    """One fault fails one check. Those that meet it later are skipped, and name that check."""
+
+    def __init__(self, key: KeyUnderTest) -> None:
+        self.lost: str | None = None  # The check after which the key could not be brought back.
+        self.control = ""  # What came of the plain request, for the last check.
+        self._key = key
+        self._blamed: dict[str, str] = {}  # The first check to meet each fault.
+        self._replug_helps = True
+
+    def review(self, check: Check, error: Exception | None) -> Exception | None:
+        """What the check ends with, given what it raised."""
+        self.control = ""
+        if not isinstance(error, _DISORDER):
+            try:
+                return self._review_answers(check, error)
+            except _DISORDER as disorder:
+                error = disorder if error is None or isinstance(error, Skipped) else error
+        if not self._key.revive(f"the key was out of order after {check.id}"):
+            self.lost = check.id
+        elif isinstance(error, OutOfOrder):
+            return self._blame(check, error.symptom, f"{error} It did the same in") or error
+        return error
+
+    def _review_answers(self, check: Check, error: Exception | None) -> Exception | None:
+        key, commands = self._key, sorted(self._key.sent)
+        failed = error is not None and not isinstance(error, Skipped)
+        if failed or key.line.disturbed:
+            with suppress(Skipped):
+                key.expect_in_order("this check")
+        if error is None:
+            return self._empty_refusal()
+        if not failed:
+            return error
+        if isinstance(error, Refused):
+            commands = [error.reply.command]
+        elif Command.MAKE_CREDENTIAL in commands and not key.plain_registration:
+            commands.remove(Command.MAKE_CREDENTIAL)
+        for control in filter(None, map(self._control, commands)):
+            same = control.error is not None and fault_of(control.error) == fault_of(error)
+            if same or isinstance(error, Refused):
+                self.control = str(control)
+            self._restore_signing(check, control)
+            if same:
+                reason = f"{control.error} That is so for the plain request too, as reported in"
+                return self._blame(check, fault_of(error), reason) or error
+        self._blamed.setdefault(fault_of(error), check.id)
+        return error
+
+    def _empty_refusal(self) -> Skipped | None:
+        """A refusal shows nothing if the plain request is refused in the same way."""
+        refusals = {fault_of(Refused(reply)): reply.command for reply in self._key.odd_refusals}
+        for control in filter(None, map(self._control, sorted(set(refusals.values())))):
+            if control.error and (fault := fault_of(control.error)) in refusals:
+                reason = f"The key also refuses the plain {fault}, so its refusal here shows nothing."
+                return Blocked(reason, self._blamed[fault]) if fault in self._blamed else Skipped(reason)
+        return None
+
+    def _control(self, command: int) -> Control | None:
+        control = controls.run(self._key, command)
+        if control and isinstance(control.error, Hung):
+            raise control.error
+        return control
+
+    def _restore_signing(self, check: Check, control: Control) -> None:
+        """A key that used to sign, and now refuses to, is replugged for as long as that helps."""
+        stopped = control.command == Command.GET_ASSERTION and isinstance(control.error, Refused)
+        if stopped and self._replug_helps and check.tier == "safe":
+            revived = self._key.revive(f"the key stopped signing in {check.id}", reconnect=False)
+            again = self._control(control.command) if revived else None
+            self._replug_helps = again is not None and not isinstance(again.error, Failed)
+
+    def _blame(self, check: Check, fault: str, reason: str) -> Blocked | None:
+        first = self._blamed.setdefault(fault, check.id)
+        return None if first == check.id else Blocked(f"{reason} {first}.", first)
