@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bridge.ctap.names import Command
+from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.bench.line import NotTouched
+from bridge.lab.bench.line import Hung, NotTouched
 from bridge.lab.ctap import Refused, command_name, status_name
 from bridge.lab.fixtures import LAB_USER_ID
 from bridge.lab.outcome import Failed, Skipped, skip_unless
@@ -49,7 +50,10 @@ def run(key: KeyUnderTest, command: int) -> Control | None:
         except Skipped:
             return None
         except (Failed, Rejected) as error:
-            return Control(command, error)
+            # A key without keepalives waits in silence, and a card may have used up its tap.
+            wants_tap = isinstance(error, Refused) and error.reply.status == ERR.UP_REQUIRED
+            waits = command == Command.MAKE_CREDENTIAL and (wants_tap or isinstance(error, Hung))
+            return None if waits else Control(command, error)
     return Control(command, None)
 
 

@@ -119,7 +119,7 @@ def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Ch
         settings.metadata,
         settings.timeouts,
         settings.stop,
-        settings.progress,
+        listener=settings.progress,
         pin=settings.pin,
         touch=settings.touch,
         may_wipe=settings.may_wipe,

@@ -74,7 +74,7 @@ SOFT_FIDO2_DEPARTURES = {
     "It always sets UP and UV": "get.silent get.user-not-verified token.does-not-linger",
     "It reads credential IDs as lenient base64": "get.resized-credential",
     "It ignores pinUvAuthProtocol": "pin.unknown-protocol pin.missing-protocol pin.protocol-type "
-    "token.unknown-protocol token.missing-protocol",
+    "token.unknown-protocol token.missing-protocol token.protocol-in-registration",
     "It takes an empty pinUvAuthParam for none": "token.empty-in-registration token.empty-in-assertion",
     "It registers without its PIN": "token.demanded",
     "It counts getPINRetries as an attempt": "pin.retries-steady",

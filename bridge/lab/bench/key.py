@@ -53,8 +53,8 @@ class KeyUnderTest:
         metadata: Metadata,
         timeouts: Timeouts,
         stop: Deadline,
-        listener: Listener,
         *,
+        listener: Listener | None = None,
         pin: KnownPin | None = None,
         touch: bool = True,
         may_wipe: bool = False,
@@ -62,7 +62,7 @@ class KeyUnderTest:
         self.metadata = metadata
         self.pin_session = PinSession(pin)
         self.guard = Guard(self.pin_session, may_wipe=may_wipe)
-        self.line = Line(slot, self.guard, timeouts, stop, listener, touch=touch)
+        self.line = Line(slot, self.guard, timeouts, stop, listener or Listener(), touch=touch)
         self.info = Info({})
         self.info_events: list[trace.Event] = []  # The evidence against a check that only reads `info`.
         self.observations: list[str] = []
