@@ -37,7 +37,7 @@ class ConnectedKey:
         self.device = device
         # The last getInfo. Its PIN state may be out of date: another program can change that at any time.
         self.cached_info: Info | None = None
-        self.most_pin_retries = 0  # The most that it has reported since it arrived.
+        self.wrong_pins = 0  # Those that we have sent it since it arrived, or took a right one.
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix=f"key-{device.info.id}")
         self._lock = threading.Lock()
         self._deadlines: list[Deadline] = []

@@ -94,6 +94,7 @@ def _erase(session: Session) -> bool:
             return False
         raise
     session.candidate.key.cached_info = None
+    session.candidate.key.wrong_pins = 0
     return True
 
 

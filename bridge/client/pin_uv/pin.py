@@ -54,10 +54,8 @@ def client_pin(session: Session) -> ClientPin:
 def pin_retries(session: Session) -> tuple[int, bool]:
     """The attempts left, and whether the key must be plugged in or tapped again before the next."""
     retries, needs_power_cycle = client_pin(session).get_pin_retries()
-    key = session.candidate.key
-    key.most_pin_retries = max(key.most_pin_retries, retries)
     # A card's own count of wrong PINs is lost whenever its reader cuts the power, so we count too.
-    tap_is_spent = session.over_nfc and key.most_pin_retries - retries >= _WRONG_PINS_PER_TAP
+    tap_is_spent = session.over_nfc and session.candidate.key.wrong_pins >= _WRONG_PINS_PER_TAP
     return retries, bool(needs_power_cycle) or tap_is_spent
 
 
@@ -87,7 +85,13 @@ def with_pin(session: Session, attempt: Callable[[ClientPin, str], T]) -> T:
                 raise
         finally:
             if outcome:
-                session.interaction.pin_attempted(session.device, outcome)
+                _record(session, outcome)
+
+
+def _record(session: Session, outcome: PinOutcome) -> None:
+    key = session.candidate.key
+    key.wrong_pins = 0 if outcome == "accepted" else key.wrong_pins + 1
+    session.interaction.pin_attempted(session.device, outcome)
 
 
 def _outcome(session: Session, error: CtapError, retries_before: int) -> PinOutcome | None:
