@@ -72,6 +72,12 @@ class NotFidoCard(TransportError):
     advice = "Put a security key on the reader, and check that FIDO over NFC is turned on in it."
 
 
+class WrongInterface(NotFidoCard):
+    """The card has a FIDO applet, but does not serve it through its contacts."""
+
+    advice = "This key works only over NFC or USB. Tap it on a contactless reader, or plug it in."
+
+
 class ReaderFailed(TransportError):
     """PC/SC failed, for a reason other than the card."""
 

@@ -20,7 +20,7 @@ from bridge.ctap.names import Command
 from bridge.ctap.replies import U2F_INFO, decode, read_info, speaks_ctap2
 from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError, Reason
-from transports.device import Connection, DeviceInfo, Status
+from transports.device import Connection, DeviceInfo, Exchange, Status
 from transports.errors import CommandRefused, ProtocolError
 from transports.nfc.device import NfcDevice
 
@@ -34,6 +34,10 @@ _PROMPTS: dict[Purpose, str] = {
 }
 # A key that gives up on a touch faster than this was not waiting for one, so asking again would spin.
 _REAL_WAIT_SECONDS = 2.0
+# OPERATION_DENIED means either "declined" or "timed out" (CTAP 2.1, 6.1.2), and only the time tells which.
+_REFUSAL_SECONDS = 10.0
+# Some keys signal for a touch during a silent request, and answer it milliseconds later.
+_LASTING_SECONDS = 0.5
 
 
 class Ctap(Ctap2):
@@ -81,6 +85,8 @@ class Session:
         self._connection: Connection | None = None
         self._fresh = False
         self._prompted = False
+        self._expects_touch = False
+        self._late_prompt: threading.Timer | None = None
 
     @property
     def device(self) -> DeviceInfo:
@@ -94,8 +100,8 @@ class Session:
     def connection(self) -> Connection:
         if self._connection is None:
             self.deadline.check()
-            device, trace = self.candidate.key.device, self.interaction.trace
-            opening = device.open(self.deadline, on_status=self._on_status, on_exchange=trace)
+            device = self.candidate.key.device
+            opening = device.open(self.deadline, on_status=self._on_status, on_exchange=self._on_exchange)
             self._connection = self._held.enter_context(opening)
         return self._connection
 
@@ -170,7 +176,7 @@ class Session:
         """Run a command that waits for the person, and repeat it if the key times out first."""
         self.connection  # noqa: B018 - Nobody is asked to touch a key that cannot be opened.
         # Some keys send no keepalives, so the prompt cannot wait for one. On a reader, the tap was the touch.
-        self._prompted = not self.over_nfc
+        self._expects_touch, self._prompted = True, not self.over_nfc
         if self._prompted:
             self.prompt(purpose)
         try:
@@ -179,24 +185,47 @@ class Session:
                 try:
                     reply = command()
                 except CtapError as error:
-                    # Some keys send no keepalives, so their answer is the first sign of the person.
-                    self.candidate.engaged |= error.code == ERR.OPERATION_DENIED
-                    gave_up = error.code in (ERR.USER_ACTION_TIMEOUT, ERR.ACTION_TIMEOUT)
-                    if not gave_up or time.monotonic() - started < _REAL_WAIT_SECONDS:
+                    if not _gave_up(error, time.monotonic() - started):
+                        # Some keys send no keepalives, so their answer is the first sign of the person.
+                        self.candidate.engaged |= error.code == ERR.OPERATION_DENIED
                         raise
                 else:
                     self.candidate.engaged = True
                     return reply
         finally:
-            self._prompted = False
+            self._expects_touch = self._prompted = False
 
     def _on_status(self, status: Status) -> None:
         changed, self.status = status is not self.status, status
         self.candidate.responded = True
-        if status is Status.TOUCH:
-            self.candidate.engaged = True
-            if changed and not self._prompted:
-                self.prompt("confirm")
+        self._cancel_late_prompt()
+        if status is Status.TOUCH and not self._expects_touch:
+            self._late_prompt = threading.Timer(_LASTING_SECONDS, self._await_touch)
+            self._late_prompt.start()
+        elif status is Status.TOUCH and changed:
+            self._await_touch()
         elif status is Status.BUSY and changed:
             message = f"Another program is using {self.device.name}. Waiting for it to finish."
             self.notify(Busy(message=message, device=self.device.id, reason_code="device_busy"))
+
+    def _await_touch(self) -> None:
+        self.candidate.engaged = True
+        if not self._prompted:
+            self.prompt("confirm")
+
+    def _on_exchange(self, exchange: Exchange) -> None:
+        self._cancel_late_prompt()
+        if trace := self.interaction.trace:
+            trace(exchange)
+
+    def _cancel_late_prompt(self) -> None:
+        if self._late_prompt:
+            self._late_prompt.cancel()
+            self._late_prompt = None
+
+
+def _gave_up(error: CtapError, seconds: float) -> bool:
+    """Whether the key stopped waiting for a touch, after a wait of this length."""
+    if error.code == ERR.OPERATION_DENIED:
+        return seconds >= _REFUSAL_SECONDS
+    return error.code in (ERR.USER_ACTION_TIMEOUT, ERR.ACTION_TIMEOUT) and seconds >= _REAL_WAIT_SECONDS

@@ -5,17 +5,19 @@ from __future__ import annotations
 import io
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NoReturn, TypeVar, cast
 
 import cbor2
 from fido2.ctap2.base import Info
 
-from bridge.ctap.names import PUBLIC_KEY, GetAssertionReply, MakeCredentialReply
+from bridge.ctap.names import INFO_MEMBERS, PUBLIC_KEY, GetAssertionReply, MakeCredentialReply
 from transports.errors import ProtocolError
 
 T = TypeVar("T")
+
+_ATTESTATION_FORMATS = INFO_MEMBERS.index("attestationFormats") + 1
 
 # What a key without CTAP2 would say of itself, so that one set of rules judges every key.
 U2F_INFO = Info(versions=["U2F_V2"], algorithms=[{"type": PUBLIC_KEY, "alg": -7}])
@@ -98,7 +100,15 @@ class AssertionReply:
 @lru_cache(maxsize=64)
 def read_info(encoded: bytes) -> Info:
     """A key nearly always repeats itself, and building an `Info` costs more than the rest of a sign-in."""
-    return Info.from_dict(decode(encoded))
+    members = decode(encoded)
+    info = Info.from_dict(members)
+    return replace(
+        info,
+        transports=[name.lower() for name in info.transports],  # Some keys list them in upper case.
+        transports_for_reset=[name.lower() for name in info.transports_for_reset],
+        # `fido2` fills in a default, which would hide whether the key knows of this member.
+        attestation_formats=info.attestation_formats if _ATTESTATION_FORMATS in members else [],
+    )
 
 
 def decode(encoded: bytes) -> Mapping[int, Any]:

@@ -24,6 +24,9 @@ TRANSACTION_NOT_CONFIRMED = Caveat(
 BASIC_CONSTRAINTS_MISSING = Caveat(
     "basic_constraints_missing", "8.2.1", "The attestation certificate has no basic constraints."
 )
+CERTIFICATE_IGNORED = Caveat(
+    "certificate_ignored", "8.2.1", "The attestation certificate breaks its format's rules, and is ignored."
+)
 TPM_SHA1 = Caveat("tpm_sha1", "8.3", "The TPM's statement relies on SHA-1.")
 ANDROID_KEY_SOFTWARE = Caveat(
     "android_key_software", "8.4", "Only software vouches for the Android key's origin or purpose."

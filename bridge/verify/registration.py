@@ -71,9 +71,8 @@ def _verify(
     trace.begin("algorithm")
     check_algorithm(credential.public_key, expected)
 
-    attestations = verify_statement(
-        fmt, statement, Attested(auth_data, credential, client_data_hash, at), trace
-    )
+    attested = Attested(auth_data, credential, client_data_hash, at, expected.require_conforming_certificate)
+    attestations = verify_statement(fmt, statement, attested, trace)
 
     if response is not None and not _copies_agree(response.members, auth_data, credential):
         trace.warn(caveats.RESPONSE_COPY_DIFFERS)

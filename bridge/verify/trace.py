@@ -41,6 +41,11 @@ class Trace:
         """Note a step that does not apply, or that the caller gave nothing to check against."""
         self.steps.append(Step(step, self._section, "skipped"))
 
+    def waive(self) -> None:
+        """The step under way did not pass, and the caller does not need it to."""
+        current = self.steps.pop()
+        self.steps.append(Step(current.step, current.section, "skipped"))
+
     def warn(self, caveat: Caveat) -> None:
         if caveat not in self.warnings:
             self.warnings.append(caveat)

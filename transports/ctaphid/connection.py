@@ -83,6 +83,7 @@ class HidConnection(FramedConnection):
         # for the answer to the next command, which therefore gets a new channel.
         self.in_step = False
         self.last_used: Channel | None = None  # For our last command, perhaps in an earlier operation.
+        self.mislabelled_replies = 0  # Replies to CBOR that were labelled MSG, and taken all the same.
 
     def greet(self, known: Channel | None = None) -> None:
         """Allocate a channel, unless one is known from an earlier operation."""
@@ -189,7 +190,7 @@ class HidConnection(FramedConnection):
         refusal: type[CommandRefused] = _TurnedAway
         while True:
             message = self._receive(replies, self.deadline)
-            if message.command == command:
+            if self._answers(message, command):
                 return message.payload
             if message.command == CTAPHID.ERROR:
                 raise _refusal(message, CommandRefused if replies.in_message else refusal)
@@ -197,6 +198,12 @@ class HidConnection(FramedConnection):
                 raise ProtocolError(f"The key answered command {command:#04x} with {message.command:#04x}.")
             refusal = CommandRefused
             self._announce_keepalive(message.payload)
+
+    def _answers(self, message: Message, command: int) -> bool:
+        # https://github.com/QubesOS/qubes-issues/issues/10981
+        mislabelled = (command, message.command) == (CTAPHID.CBOR, CTAPHID.MSG)
+        self.mislabelled_replies += mislabelled
+        return mislabelled or message.command == command
 
     def _cancel(self, command: int, replies: Reassembler) -> bytes | None:
         """End the pending command, and return its reply if it had finished after all."""
@@ -206,7 +213,7 @@ class HidConnection(FramedConnection):
                 self._write(split(self.channel.id, CTAPHID.CANCEL), drain)
             while (message := self._receive(replies, drain)).command == CTAPHID.KEEPALIVE:
                 pass
-            if message.command == command:
+            if self._answers(message, command):
                 ended = command == CTAPHID.CBOR and ended_by_cancel(message.payload)
                 return None if ended else message.payload
         # INIT on a channel aborts its transaction, which frees a key that ignores or misreads CANCEL.

@@ -11,7 +11,14 @@ from fido2.hid import CAPABILITY, CTAPHID
 from transports.connection import DRAIN_SECONDS, FramedConnection, ended_by_cancel
 from transports.deadline import Deadline
 from transports.device import ExchangeListener, StatusListener
-from transports.errors import CardReset, CommandRefused, DeviceGone, NotFidoCard, TransportError
+from transports.errors import (
+    CardReset,
+    CommandRefused,
+    DeviceGone,
+    NotFidoCard,
+    TransportError,
+    WrongInterface,
+)
 from transports.nfc import apdu
 from transports.nfc.apdu import CLA_CTAP, CLA_ISO, SW_OK, Card, Command, Response
 from transports.waiting import pauses
@@ -23,7 +30,9 @@ _NFCCTAP_MSG = 0x10
 _P1_WE_POLL = 0x80
 _POLL = Command(CLA_CTAP, 0x11)
 _CANCEL = Command(CLA_CTAP, 0x11, p1=0x11)
+_U2F_VERSION = Command(CLA_ISO, 0x03)
 _SW_STATUS_UPDATE = 0x9100
+_SW_CONDITIONS_NOT_SATISFIED = 0x6985
 # What a card answers when the applet is no longer selected.
 _SW_NO_APPLET = (apdu.SW_INS_NOT_SUPPORTED, apdu.SW_CLA_NOT_SUPPORTED, 0x6999)
 
@@ -109,12 +118,19 @@ class NfcConnection(FramedConnection):
             return response.data
         if response.status in _SW_NO_APPLET and self._capabilities & CAPABILITY.CBOR:
             self._check_still_selected()
+        if response.status == _SW_CONDITIONS_NOT_SATISFIED and request == _GET_INFO:
+            self._check_interface()
         raise CommandRefused(f"The card answered with status {response.status:04X}.", response.status)
 
     def _check_still_selected(self) -> None:
         """A card that lost the field for a moment says so only by not knowing even getInfo."""
         if self._run(Command(CLA_CTAP, _NFCCTAP_MSG, data=_GET_INFO)).status in _SW_NO_APPLET:
             raise CardReset("The card was reset.")
+
+    def _check_interface(self) -> None:
+        """6985 asks for a touch, which neither getInfo nor U2F's version can need."""
+        if self._run(_U2F_VERSION).status == _SW_CONDITIONS_NOT_SATISFIED:
+            raise WrongInterface("The card refuses every FIDO command on this reader.")
 
     def _u2f(self, request: bytes) -> bytes:
         response = self._run(Command.parse(request))

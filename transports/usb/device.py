@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import select
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
@@ -14,6 +15,10 @@ from transports.deadline import Deadline
 from transports.device import DeviceInfo, StatusListener
 from transports.errors import DeviceGone, PermissionDenied
 from transports.waiting import Poller, retry_while_busy, try_lock
+
+# Enumerating while another thread opens a device crashes hidapi, whose error text is one global variable:
+# https://github.com/libusb/hidapi/issues/45
+HIDAPI_LOCK = threading.Lock()
 
 _NO_REPORT_ID = b"\0"
 # The kernel hands a report to the two descriptors one after the other.
@@ -55,7 +60,8 @@ class HidrawPipe:
 
     def close(self) -> None:
         self._poller.close()
-        self._handle.close()
+        with HIDAPI_LOCK:
+            self._handle.close()
 
 
 class UsbDevice(HidDevice):
@@ -81,7 +87,8 @@ class UsbDevice(HidDevice):
             retry_while_busy(lambda: try_lock(node), deadline, on_status)  # The lock that libfido2 takes.
             with self._explaining_failure():
                 _discard_reports(node)
-                self._handle.open_path(os.fsencode(self.info.path))
+                with HIDAPI_LOCK:
+                    self._handle.open_path(os.fsencode(self.info.path))
             yield stack.enter_context(closing(HidrawPipe(self._handle, node, self.info.name)))
 
     @contextmanager

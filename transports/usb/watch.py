@@ -15,7 +15,7 @@ from transports.device import VIRTUAL_NAME, DeviceInfo, Problem, device_id
 from transports.inotify import PathWatcher
 from transports.loop import Loop
 from transports.present import PresentDevices
-from transports.usb.device import UsbDevice, denial
+from transports.usb.device import HIDAPI_LOCK, UsbDevice, denial
 
 log = logging.getLogger(__name__)
 
@@ -93,8 +93,10 @@ class UsbWatch:
             if self._closed:
                 return
             self._present.set_problem("usb", None if _SYSFS.is_dir() else NO_HIDRAW)
+            with HIDAPI_LOCK:
+                entries = self._enumerate()
             # A uhid key has no bus type or interface number, so the usage page alone decides.
-            keys = (_describe(entry) for entry in self._enumerate() if entry["usage_page"] == FIDO_USAGE_PAGE)
+            keys = (_describe(entry) for entry in entries if entry["usage_page"] == FIDO_USAGE_PAGE)
             self._publish({info.id: info for info in keys if info and not self._awaits_udev(info)})
 
     def _awaits_udev(self, info: DeviceInfo) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bridge.client.admin.reasons import CONFIRMATION_REQUIRED, REFUSED_VALUE
+from bridge.client.admin.reasons import CONFIRMATION_REQUIRED, REFUSED_VALUE, SETTING_NOT_APPLIED
 from bridge.client.reasons import UNSUPPORTED_BY_KEY
 from bridge.client.session import Session
 from transports.device import DeviceInfo
@@ -31,4 +31,14 @@ def require_fit(session: Session, name: str, most_bytes: int) -> None:
     if (size := len(name.encode())) > most_bytes:
         raise session.error(
             REFUSED_VALUE, f"keeps {most_bytes} bytes of a name, and this one has {size}. Shorten it."
+        )
+
+
+def require_applied(session: Session, **shown: object) -> None:
+    """Some keys report success and change nothing. Each argument says whether getInfo now shows a change."""
+    if missing := [setting for setting, applied in shown.items() if not applied]:
+        raise session.error(
+            SETTING_NOT_APPLIED,
+            f"reported success, but did not change {', '.join(missing)}. Plug it in again, and see "
+            "`fido-bridge info`. If nothing has changed, update its firmware or use another key.",
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bridge.client.admin.checks import require_support
+from bridge.client.admin.checks import require_applied, require_support
 from bridge.client.admin.reasons import PIN_ALREADY_SET
 from bridge.client.pin_uv.pin import client_pin, normalize_pin, pin_retries, with_pin
 from bridge.client.pin_uv.tokens import uv_retries
@@ -43,14 +43,14 @@ def set_pin(session: Session, new_pin: str) -> None:
     if session.current_info().options["clientPin"]:
         raise session.error(PIN_ALREADY_SET, "has a PIN already. Use `fido-bridge key pin change`.")
     client_pin(session).set_pin(new_pin)
-    session.refresh()
+    require_applied(session, clientPin=session.refresh().options.get("clientPin"))
 
 
 def change_pin(session: Session, new_pin: str) -> None:
     """The present PIN is asked for only once the new one has passed our checks."""
     new_pin = _acceptable(session, new_pin)
     with_pin(session, lambda key, pin: key.change_pin(pin, new_pin))
-    session.refresh()
+    require_applied(session, forcePinChange=not session.refresh().force_pin_change)
 
 
 def _acceptable(session: Session, new_pin: str) -> str:

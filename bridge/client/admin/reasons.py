@@ -19,3 +19,6 @@ DIFFERENT_KEY = Reason(
 RESET_REFUSED = Reason(
     "reset_refused", "NotAllowedError", 409, "The key refused a reset, even after a replug."
 )
+SETTING_NOT_APPLIED = Reason(
+    "setting_not_applied", "UnknownError", 502, "The key accepted a change, and did not make it."
+)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from fido2.ctap2.config import Config
 
-from bridge.client.admin.checks import require_confirmation, require_support
+from bridge.client.admin.checks import require_applied, require_confirmation, require_support
 from bridge.client.admin.reasons import REFUSED_VALUE
 from bridge.client.failures import refusal
 from bridge.client.pin_uv.tokens import obtain_token
@@ -83,7 +83,15 @@ def change_settings(session: Session, changes: Changes, confirm: str | None) -> 
     if toggle and toggle_last:
         config.toggle_always_uv()
     session.refresh()
-    return read_settings(session)
+    after = read_settings(session)
+    require_applied(
+        session,
+        alwaysUv=not toggle or after.always_uv == changes.always_uv,
+        enterpriseAttestation=not enterprise or after.enterprise_attestation,
+        minPinLength=length in (None, session.info.min_pin_length),
+        forcePinChange=not force or after.force_pin_change,
+    )
+    return after
 
 
 def _require_commands(session: Session, *, toggle: bool, enterprise: bool, pin_rules: bool) -> None:

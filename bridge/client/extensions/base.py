@@ -50,6 +50,10 @@ class Extension:
         """Authenticator extension inputs. Only a key that supports the extension gets them."""
         return {}
 
+    def secret(self, output: KeyOutput) -> bytes | None:
+        """What in the output belongs to one credential alone, so that no other may share it."""
+        return None
+
     def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         """Fields of `ExtensionOutputs`."""
         return {}

@@ -79,6 +79,10 @@ class _HmacSecret(Extension):
             inputs[self._name] = self._exchange.input
         return inputs
 
+    def secret(self, output: KeyOutput) -> bytes | None:
+        secrets = self._secrets(output.data)
+        return secrets[0] if secrets else None
+
     def _secrets(self, data: AuthenticatorData) -> tuple[Binary, Binary | None] | None:
         if self._exchange is None or self._name not in data.extensions:
             return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from fido2.ctap import CtapError
 from fido2.ctap2.base import Info
 from fido2.ctap2.blob import LargeBlobs
 
@@ -12,7 +13,8 @@ from bridge.client.credential import LargeBlobOutputs
 from bridge.client.extensions.base import Extension, ExtensionContext, KeyOutput
 from bridge.client.failures import KEY_FAILURES, explain
 from bridge.client.options import ExtensionInputs, Requirement
-from bridge.client.reasons import EXTENSION_UNSUPPORTED, UNSUPPORTED_OPTIONS
+from bridge.client.pin_uv.tokens import LAPSED, Token, obtain_token
+from bridge.client.reasons import EXTENSION_UNSUPPORTED, PIN_TOKEN_REFUSED, UNSUPPORTED_OPTIONS
 from bridge.client.session import Session
 from bridge.ctap.names import Permission
 from bridge.wire.codec import Binary
@@ -26,6 +28,9 @@ class _LargeBlob(Extension):
 
     def inputs(self, context: ExtensionContext) -> dict[str, Any]:
         return {_NAME: True}
+
+    def secret(self, output: KeyOutput) -> bytes | None:
+        return output.large_blob_key
 
 
 class Support(_LargeBlob):
@@ -70,14 +75,23 @@ class Write(_LargeBlob):
     def outputs(self, context: ExtensionContext, output: KeyOutput) -> dict[str, Any]:
         written = False
         if output.large_blob_key:
-            token = context.authorization.token
-            credentials = (token.protocol, token.value) if token else (None, None)
             try:
-                LargeBlobs(context.session.ctap, *credentials).put_blob(output.large_blob_key, self._blob)
+                self._write(context.session, context.authorization.token, output.large_blob_key)
                 written = True
             except KEY_FAILURES as error:
                 _report(context.session, error, "written")
         return {"large_blob": LargeBlobOutputs(written=written)}
+
+    def _write(self, session: Session, token: Token | None, key: bytes) -> None:
+        try:
+            _array(session, token).put_blob(key, self._blob)
+        except CtapError as error:
+            # A touch should leave the token this one permission (CTAP 2.1, 6.2.2), but some keys take all.
+            if token is None or error.code not in LAPSED:
+                raise
+            message = f"{session.device.name} must verify you again to write the large blob."
+            session.notice(PIN_TOKEN_REFUSED.code, message)
+            _array(session, obtain_token(session, Permission.LARGE_BLOB_WRITE)).put_blob(key, self._blob)
 
 
 def for_registration(inputs: ExtensionInputs, resident_key: Requirement) -> Iterator[Extension]:
@@ -102,6 +116,10 @@ def for_assertion(inputs: ExtensionInputs, allowed: Sequence[bytes]) -> Iterator
         yield Write(request.write)
     elif request.read:
         yield Read()
+
+
+def _array(session: Session, token: Token | None) -> LargeBlobs:
+    return LargeBlobs(session.ctap, token.protocol, token.value) if token else LargeBlobs(session.ctap)
 
 
 def _report(session: Session, error: Exception, verb: str) -> None:

@@ -27,7 +27,9 @@ T = TypeVar("T")
 _DEFAULT_UV_ATTEMPTS = 3
 _CEREMONY = Permission.MAKE_CREDENTIAL | Permission.GET_ASSERTION
 _BUILT_IN_FAILED = (ERR.UV_INVALID, ERR.UV_BLOCKED, ERR.PUAT_REQUIRED, ERR.PIN_AUTH_BLOCKED)
-_LAPSED = (ERR.PIN_AUTH_INVALID, ERR.PIN_TOKEN_EXPIRED)
+# CTAP 2.0 has no status for a wrong finger, so its keys use the last two.
+_WRONG_FINGER = (ERR.UV_INVALID, ERR.OPERATION_DENIED, ERR.PIN_AUTH_INVALID)
+LAPSED = (ERR.PIN_AUTH_INVALID, ERR.PIN_TOKEN_EXPIRED)
 _USE_THE_PIN = (
     ERR.UV_BLOCKED,
     ERR.UV_INVALID,
@@ -107,7 +109,7 @@ def authorized(
         return send(Authorization(token))
     except CtapError as error:
         # A token lapses when the person is slow to touch the key.
-        if error.code not in _LAPSED:
+        if error.code not in LAPSED:
             raise
     return send(Authorization(obtain(session, permissions, rp_id)))
 
@@ -117,7 +119,9 @@ def _with_uv_option(session: Session, send: Callable[[Authorization], T]) -> T:
         try:
             return send(Authorization(uv_option=True))
         except CtapError as error:
-            if error.code != ERR.UV_INVALID:
+            if error.code == ERR.PIN_BLOCKED and not session.info.options.get("clientPin"):
+                raise CtapError(ERR.UV_BLOCKED) from None  # It has no PIN, so it means its reader.
+            if error.code not in _WRONG_FINGER:
                 raise
             _announce_mismatch(session, None)
     raise CtapError(ERR.UV_INVALID)

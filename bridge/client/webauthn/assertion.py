@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from fido2.ctap import CtapError
@@ -12,12 +12,12 @@ from bridge.client import extensions, u2f
 from bridge.client.credential import AssertionResponse, Attachment, AuthenticationCredential, ExtensionOutputs
 from bridge.client.extensions import base, protection
 from bridge.client.failures import refusal
-from bridge.client.interaction import Account
 from bridge.client.options import Requirement
 from bridge.client.pin_uv import uv
 from bridge.client.pin_uv.tokens import Authorization, authorized, check_possible
 from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED
 from bridge.client.session import Session
+from bridge.client.webauthn import accounts
 from bridge.client.webauthn import credential_lists as lists
 from bridge.client.webauthn.request import AssertionRequest, attachment, rank
 from bridge.ctap import requests
@@ -26,7 +26,7 @@ from bridge.ctap.replies import AssertionReply, member, speaks_ctap2
 from bridge.ctap.status import ERR
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
-from bridge.wire.errors import INVALID_REQUEST
+from transports.errors import ProtocolError
 
 _OVERHEAD = 96  # A getAssertion without its RP ID, allow list and extensions.
 _EXTENSION_OVERHEAD = 288  # Room for hmac-secret, the largest, and a few flags.
@@ -43,6 +43,7 @@ class _Signer:
         self.rp_id = request.rp_id  # Or the AppID, once that proves to be the credential's.
         self.allowed = lists.plausible(request.allowed, session.info)
         self.located = False  # The key is known to hold the one credential left in `allowed`.
+        self._keep_to_chosen_account()
 
     def run(self) -> AuthenticationCredential:
         self._check_suitable()
@@ -54,11 +55,10 @@ class _Signer:
         try:
             return self._sign_by_ctap2(method)
         except CtapError as error:
-            if method is not uv.Method.NONE:
-                raise
-            if error.code in lists.ABSENT and self.rp_id != self.request.rp_id:
-                return self._sign_by_u2f()  # This key keeps its U2F credentials from CTAP2.
-            if not self._verification_would_help(error):
+            if error.code in lists.ABSENT and self._u2f_handle:
+                self.allowed = [self._u2f_handle]
+                return self._sign_by_u2f()
+            if method is not uv.Method.NONE or not self._verification_would_help(error):
                 raise
         return self._sign_by_ctap2(uv.available(self.session.current_info().options))
 
@@ -79,6 +79,18 @@ class _Signer:
         if speaks_ctap2(info) and (wanted != "discouraged" or info.options.get("alwaysUv")):
             info = self.session.current_info()
         return uv.decide(info.options, wanted, "get")
+
+    @cached_property
+    def _u2f_handle(self) -> bytes | None:
+        """An allowed credential that U2F knows, if U2F will do. Some keys keep those from CTAP2.
+
+        Such a credential has no extensions and cannot verify its user, so only "required" rules it out.
+        """
+        info = self.session.info
+        wanted = base.verification(self.extensions, info, self.request.user_verification)
+        if wanted == "required" or not lists.has_u2f(info):
+            return None
+        return u2f.find(self.session, self.rp_id, self.allowed)
 
     def _verification_would_help(self, error: CtapError) -> bool:
         if error.code in (ERR.PUAT_REQUIRED, ERR.PIN_NOT_SET):
@@ -125,7 +137,7 @@ class _Signer:
             probed = lists.probe(self.session, self.rp_id, self.allowed)
             if probed.found:
                 self.allowed, self.located = [probed.found], True
-            elif not probed.unknown and not protection.may_hide_credentials(info):
+            elif not probed.unknown and (not protection.may_hide_credentials(info) or self._u2f_handle):
                 raise CtapError(ERR.NO_CREDENTIALS)
         self._declare(doubtful=not self.located)
 
@@ -143,10 +155,17 @@ class _Signer:
                     raise
                 continue
             self.session.candidate.claim()
-            if not batch and reply.number_of_credentials > 1:
-                reply = self._choose_account(reply)
-            return self._finish(context, reply, batch)
+            if batch or reply.number_of_credentials <= 1:
+                return self._finish(context, reply, batch)
+            if chosen := accounts.choose(self.session, reply, self.extensions):
+                return self._finish(context, chosen, batch)
+            self._keep_to_chosen_account()
+            return self._send(authorization)
         raise CtapError(ERR.NO_CREDENTIALS)
+
+    def _keep_to_chosen_account(self) -> None:
+        if account := self.session.candidate.pool.chosen_account:
+            self.allowed, self.located = [bytes(account.credential_id)], True
 
     def _alone(self, batch: Sequence[bytes]) -> bool:
         """Whether nothing but the length of one ID can have overflowed the key."""
@@ -183,20 +202,6 @@ class _Signer:
             return AssertionReply(self.session.with_presence(send, authorization.purpose))
         return AssertionReply(send())
 
-    def _choose_account(self, first: AssertionReply) -> AssertionReply:
-        session = self.session
-        # The key forgets the rest after 30 seconds, so collect them before the person starts to think.
-        replies = [first]
-        for _ in range(1, first.number_of_credentials):
-            replies.append(AssertionReply(session.ctap.send_cbor(Command.GET_NEXT_ASSERTION)))
-        accounts = [_account(reply) for reply in replies]
-        if session.over_nfc:
-            session.pause()
-        index = session.interaction.choose_account(session.device, accounts, session.deadline)
-        if not 0 <= index < len(replies):
-            raise INVALID_REQUEST(f"`account` must be from 0 to {len(replies) - 1}.", member="account")
-        return replies[index]
-
     def _sign_by_u2f(self) -> AuthenticationCredential:
         session, request = self.session, self.request
         handle = self.allowed[0] if len(self.allowed) == 1 else u2f.find(session, self.rp_id, self.allowed)
@@ -220,6 +225,11 @@ class _Signer:
         self, context: base.ExtensionContext, reply: AssertionReply, offered: Sequence[bytes]
     ) -> AuthenticationCredential:
         credential_id = reply.credential_id(offered)
+        if account := self.session.candidate.pool.chosen_account:
+            if credential_id != account.credential_id:
+                raise ProtocolError("It signed for another account than the chosen one.")
+            # A key that is given the ID need not name the user.
+            reply = AssertionReply({GetAssertionReply.USER: {"id": bytes(account.id)}, **reply.members})
         outputs: dict[str, Any] = {}
         if self.extensions:
             data = AuthenticatorData.parse(reply.auth_data)
@@ -249,15 +259,4 @@ def authentication_credential(
             signature=Binary(reply.signature),
             user_handle=Binary(user_handle) if user_handle else None,
         ),
-    )
-
-
-def _account(reply: AssertionReply) -> Account:
-    user = reply.user or {}
-    name, display_name = (user.get(field) for field in ("name", "displayName"))
-    return Account(
-        id=Binary(member(user, "id", bytes)),
-        credential_id=Binary(reply.credential_id()),
-        name=name if isinstance(name, str) else None,
-        display_name=display_name if isinstance(display_name, str) else None,
     )

@@ -13,7 +13,7 @@ from bridge.client.pin_uv.tokens import Authorization, Token
 from bridge.client.session import Session
 from bridge.ctap import requests
 from bridge.ctap.names import Command
-from bridge.ctap.replies import AssertionReply
+from bridge.ctap.replies import AssertionReply, speaks_ctap2
 from bridge.ctap.status import ERR
 
 LIST_OVERHEAD = 8  # The CBOR around a list, and the command byte.
@@ -86,3 +86,16 @@ def find_for_appid(session: Session, appid: str, ids: Sequence[bytes]) -> bytes 
     if "U2F_V2" in session.info.versions:
         return u2f.find(session, appid, ids)
     return probe(session, appid, ids).found
+
+
+def has_u2f(info: Info) -> bool:
+    """alwaysUv turns U2F off (CTAP 2.1, 7.2.4)."""
+    return "U2F_V2" in info.versions and not info.options.get("alwaysUv")
+
+
+def known_to_u2f_alone(session: Session, rp_id: str, ids: Sequence[bytes]) -> bool:
+    """Whether the key holds one of these credentials, though its CTAP2 side would not say so."""
+    if not (speaks_ctap2(session.info) and has_u2f(session.info)):
+        return False
+    found = u2f.find(session, rp_id, ids)
+    return found is not None and not probe(session, rp_id, [found]).found

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bridge.verify import rules
+from bridge.verify import caveats, rules
 from bridge.verify.algorithms import find_algorithm
 from bridge.verify.formats.certificate import FIDO_AAGUID, Certificate, check_end_entity, read_chain
 from bridge.verify.formats.statement import Attested, check_signature, read_statement, refuse_ecdaa
 from bridge.verify.formats.x509 import COMMON_NAME
+from bridge.verify.rejection import Rejected
 from bridge.verify.results import Attestation, AttestationType
 from bridge.verify.trace import Trace
 
@@ -36,9 +37,16 @@ def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
     check_signature(algorithm, certificate.public_key, members["sig"], attested.signed_bytes)
 
     trace.begin("attestation_certificate", "8.2.1")
-    check_end_entity(certificate, attested.credential.aaguid, trace)
-    _check_subject(certificate)
-    _check_criticality(certificate)
+    try:
+        check_end_entity(certificate, attested.credential.aaguid, trace)
+        _check_subject(certificate)
+        _check_criticality(certificate)
+    except Rejected:
+        if attested.require_conforming_certificate:
+            raise
+        trace.waive()
+        trace.warn(caveats.CERTIFICATE_IGNORED)
+        return Attestation(FORMAT, AttestationType.NONE)
     return Attestation(FORMAT, AttestationType.BASIC, trust_path)
 
 

@@ -22,6 +22,7 @@ class Attested(Struct, frozen=True):
     credential: AttestedCredential
     client_data_hash: bytes
     at: datetime
+    require_conforming_certificate: bool = True
 
     @property
     def signed_bytes(self) -> bytes:

@@ -226,3 +226,23 @@ def test_right_pin_gives_a_card_three_more(bench):
     bench.card(pin=PIN, wire=[NfcQuirk.POWERED_DOWN_WHEN_IDLE])
     for _ in range(2):
         assert bench.create(Person("wrong", "wrong", PIN), uv="required").id
+
+
+@pytest.mark.parametrize("quirk", [Quirk.WRONG_FINGER_AS_DENIED, Quirk.WRONG_FINGER_AS_AUTH_INVALID])
+def test_wrong_finger_on_ctap_2_0_is_tried_again_and_then_the_pin_takes_over(bench, quirk):
+    user = bench.key(profiles.CTAP_2_0, pin=PIN, quirks=[quirk]).authenticator.user
+    person = Person(PIN)
+    user.wrong_finger(2)
+    made = bench.create(person, uv="required")
+    assert (len(person.heard("uvFailed")), person.attempts) == (2, [])
+    user.wrong_finger(3)
+    assert bench.get(made, person=person, uv="required").data.flags.user_verified
+    assert (len(person.heard("uvFailed")), person.attempts) == (5, ["accepted"])
+
+
+def test_wrong_fingers_on_ctap_2_0_without_a_pin_end_in_a_blocked_reader(bench):
+    key = bench.key(profiles.CTAP_2_0, quirks=[Quirk.WRONG_FINGER_AS_DENIED])
+    key.authenticator.user.habit = Gesture.WRONG_FINGER
+    for code in ("uv_invalid", "uv_blocked"):
+        with refused(code):
+            bench.create(uv="required")

@@ -162,3 +162,11 @@ def test_leaving_at_any_frame_ends_cleanly_and_the_next_ceremony_works(bench, pr
         if not unplug.happened:
             break
     assert frame > 4
+
+
+@pytest.mark.parametrize("versions", [["U2F_V2", "FIDO_2_0"], ["FIDO_2_0"], ["U2F_V2"]])
+def test_card_in_a_contact_reader_is_not_asked_for_another_tap(bench, versions):
+    card = bench.card(profiles.CTAP_2_0.with_info(versions=versions), wire=[NfcQuirk.CONTACT_INTERFACE])
+    with refused("unsupported_by_key") as caught:
+        bench.create(on=card)
+    assert "only over NFC or USB" in caught.value.message

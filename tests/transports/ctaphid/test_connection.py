@@ -181,7 +181,8 @@ def test_nothing_is_sent_once_cancelled():
 @pytest.mark.parametrize(
     ("command", "reply", "complaint"),
     [
-        (CBOR, (MSG, b"\0"), "answered command 0x10"),
+        (CBOR, (PING, b"\0"), "answered command 0x10"),
+        (MSG, (CBOR, b"\x90\0"), "answered command 0x03"),
         (CBOR, (CBOR, b""), "no status"),
         (MSG, (MSG, b"\0"), "no status"),
     ],
@@ -243,3 +244,9 @@ def test_any_reports_end_in_a_reply_or_a_named_error_and_the_next_command_works(
         assert failure in ("timeout", "device_busy", "command_refused", "device_protocol_error")
     pipe.script, connection.deadline = deque([[OK]]), patiently()
     assert connection.call(CBOR, b"\1") == b"\0ok"
+
+
+def test_reply_to_cbor_that_is_labelled_msg_is_taken_and_counted():
+    connection = greeted(ScriptedPipe([OK], [(MSG, b"\0late")]))
+    assert (connection.call(CBOR, b"\1"), connection.mislabelled_replies) == (b"\0ok", 0)
+    assert (connection.call(CBOR, b"\1"), connection.mislabelled_replies) == (b"\0late", 1)

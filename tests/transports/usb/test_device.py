@@ -14,7 +14,7 @@ from tests.transports.scenes import open_until_busy, patiently
 from transports.deadline import Deadline
 from transports.device import DeviceInfo
 from transports.errors import Cancelled, DeviceBusy, DeviceGone
-from transports.usb.device import UsbDevice
+from transports.usb.device import HIDAPI_LOCK, UsbDevice
 
 
 class Handle:
@@ -94,3 +94,11 @@ def test_missing_node_is_not_taken_for_a_refused_one(device, tmp_path):
     (tmp_path / "hidraw0").unlink()
     with pytest.raises(DeviceGone, match="no longer"), device.open(patiently()):
         pass
+
+
+def test_hidapi_is_locked_to_open_and_close_but_not_in_between(device, handle):
+    locked = []
+    handle.open_path = handle.close = lambda *_: locked.append(HIDAPI_LOCK.locked())
+    with device.open(patiently()):
+        locked.append(HIDAPI_LOCK.locked())
+    assert locked == [True, False, True]

@@ -11,6 +11,7 @@ from tests.transports.scenes import Heard, patiently
 from transports.device import VIRTUAL_NAME
 from transports.errors import DeviceGone
 from transports.monitor import Monitor
+from transports.usb.device import HIDAPI_LOCK
 
 
 class Machine:
@@ -99,3 +100,10 @@ def test_system_without_hidraw_is_named(machine):
     (machine.root / "class").rmdir()
     with Monitor(nfc=False) as monitor:
         assert monitor.problems()["usb"].code == "usb_hidraw_missing"
+
+
+def test_hidapi_is_locked_while_it_enumerates(machine):
+    locked = set()
+    sys.modules["hidraw"].enumerate = lambda: locked.add(HIDAPI_LOCK.locked()) or []
+    with Monitor(nfc=False):
+        assert locked == {True}

@@ -1,12 +1,16 @@
+import cbor2
 import pytest
 from asn1crypto import x509
 
+from bridge.verify.expected import RawExpected
+from bridge.verify.registration import verify_raw_registration
 from bridge.virtual.attest import packed
 from bridge.virtual.certificates import aaguid_extension, name
 from bridge.virtual.keys import Algorithm
 from tests.verify.responses import (
     ATTESTATION_KEY,
     ISSUER,
+    NOW,
     REGISTRATION,
     key,
     registration,
@@ -143,3 +147,23 @@ def test_certificate_for_another_model_is_refused(extension):
 def test_critical_fido_extension_is_refused(extension):
     with rejected("certificate_extension_critical"):
         verify_certified(extensions=[extension])
+
+
+def test_faulty_certificate_attests_nothing_where_none_is_required():
+    auth_data, digest = REGISTRATION.signed_bytes[:-32], REGISTRATION.signed_bytes[-32:]
+    expected = RawExpected(
+        rp_id=REGISTRATION.credential.rp_id, client_data_hash=digest, require_conforming_certificate=False
+    )
+
+    def leniently(**changes):
+        encoded = cbor2.dumps({"fmt": "packed", "attStmt": VALID["packed"] | changes, "authData": auth_data})
+        return verify_raw_registration(encoded, expected, at=NOW)
+
+    assert leniently().attestations[0].trust_path == (CERTIFICATE,)
+    faulty = ISSUER.x5c(ATTESTATION_KEY, subject=name(unit=None))
+    verified = leniently(x5c=faulty)
+    assert (verified.attestations[0].type, verified.attestations[0].trust_path) == ("none", ())
+    assert "certificate_ignored" in warnings_of(verified)
+    assert {step.step: step.outcome for step in verified.trace}["attestation_certificate"] == "skipped"
+    with rejected("attestation_signature_invalid"):
+        leniently(x5c=faulty, sig=ATTESTATION_KEY.sign(b"something else"))

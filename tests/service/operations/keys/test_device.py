@@ -158,3 +158,31 @@ def test_declined_reset_erases_nothing(daemon):
     owner.authenticator.user.decline()
     assert owner.refused("reset", confirm=owner.id) == "operation_denied"
     assert owner.state.pin
+
+
+def test_setting_that_the_key_ignores_is_an_error(daemon):
+    owner = Owner(daemon, quirks=[Quirk.IGNORES_ALWAYS_UV_TOGGLE])
+    assert owner.refused("settings", settings={"alwaysUv": True}) == "setting_not_applied"
+
+
+@pytest.mark.parametrize(
+    "change", [{"enterpriseAttestation": True}, {"minPinLength": 6}, {"forcePinChange": True}]
+)
+def test_every_other_setting_is_read_back_too(daemon, monkeypatch, change):
+    monkeypatch.setattr("fido2.ctap2.config.Config._call", lambda *_: None)
+    owner = Owner(daemon, profiles.CTAP_2_3)
+    assert owner.refused("settings", settings=change, confirm=owner.id) == "setting_not_applied"
+
+
+def test_key_that_lists_its_transports_in_upper_case_is_reset(daemon):
+    owner = Owner(daemon, nfc=True, quirks=[Quirk.UPPER_CASE_TRANSPORTS], clock=frozen)
+    owner.post("reset", confirm=owner.id)
+    assert owner.state.pin is None
+
+
+def test_key_with_a_faulty_certificate_registers_where_nobody_wants_attestation(daemon):
+    owner = Owner(daemon, quirks=[Quirk.VERSION_1_CERTIFICATE])
+    assert owner.register()
+    with pytest.raises(BridgeError) as caught:
+        owner.register(attestation="direct")
+    assert caught.value.reason_code == "certificate_version"
