@@ -250,6 +250,9 @@ class _Enroller:
             client_data_hash=digest,
             algorithms=tuple(algorithms),
             require_user_verification=self._verifies and not only_identifies,
+            require_conforming_certificate=any(
+                policy and policy.needs_attestation for policy in (profile.accept, self.plan.trust.config)
+            ),
         )
         judgement = judge_registration(
             self.plan.trust,

@@ -25,6 +25,8 @@ class Requirements(Struct, frozen=True, kw_only=True):
     require_user_handle: bool = False
     """Set this if the user is to be identified by the response alone."""
     require_resident_key: bool = False
+    require_conforming_certificate: bool = True
+    """If false, a `packed` certificate that breaks 8.2.1 is a warning, and the statement attests nothing."""
     extensions: Mapping[str, Any] | None = None
     """The request's `extensions` in JSON form. None means unknown, so that outputs are not compared."""
 

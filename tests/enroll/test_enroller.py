@@ -288,3 +288,8 @@ def test_a_caller_needs_the_grant_for_enrollments_themselves(start_daemon, tmp_p
     ):
         with refused("missing_grant"):
             attempt()
+
+
+@pytest.mark.parametrize("quirk", [Quirk.VERSION_1_CERTIFICATE, Quirk.CERTIFICATE_WITHOUT_OU])
+def test_key_with_a_faulty_certificate_is_enrolled_where_no_policy_needs_one(daemon, station, quirk):
+    assert owner(station.enroll(daemon.plug(Authenticator(quirks=[quirk])))) == "alice"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass, field
 
+from bridge.client.interaction import Account
 from bridge.client.keyring import ConnectedKey
 from transports.deadline import Deadline
 from transports.errors import Cancelled
@@ -36,7 +37,10 @@ class CandidatePool:
         self.changed = threading.Condition()
         self.candidates: list[Candidate] = []
         self.winner: Candidate | None = None
+        # What a job has learnt, and needs if its card is tapped again and it starts over.
         self.entered_pin: EnteredPin | None = None
+        self.chosen_account: Account | None = None
+        self.misread_algorithms: set[int] = set()
 
     def admit(self, key: ConnectedKey, deadline: Deadline) -> Candidate:
         candidate = Candidate(self, key, deadline)

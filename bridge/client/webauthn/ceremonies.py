@@ -167,7 +167,11 @@ def _demands(request: RegistrationRequest | AssertionRequest) -> dict[str, Any]:
     }
     if isinstance(request, RegistrationRequest):
         required = request.options.resident_key == "required"
-        return demands | {"algorithms": request.algorithms, "require_resident_key": required}
+        return demands | {
+            "algorithms": request.algorithms,
+            "require_resident_key": required,
+            "require_conforming_certificate": request.options.wants_attestation,
+        }
     return demands | {
         "allow_credentials": request.allowed,
         "require_user_presence": request.user_presence,

@@ -22,10 +22,16 @@ from bridge.client.failures import refusal
 from bridge.client.options import MAX_NAME_BYTES, Requirement
 from bridge.client.pin_uv import uv
 from bridge.client.pin_uv.tokens import Authorization, authorized, check_possible
-from bridge.client.reasons import ATTACHMENT_MISMATCH, OUTCOME_UNKNOWN, RESIDENT_KEY_UNSUPPORTED
+from bridge.client.reasons import (
+    ATTACHMENT_MISMATCH,
+    OUTCOME_UNKNOWN,
+    RESIDENT_KEY_UNSUPPORTED,
+    UNSUPPORTED_ALGORITHM,
+)
 from bridge.client.selection.touch import await_touch
 from bridge.client.session import Session
 from bridge.client.webauthn import credential_lists as lists
+from bridge.client.webauthn.algorithms import MisreadAlgorithm, check_algorithm
 from bridge.client.webauthn.request import RegistrationRequest, attachment, hinted_attachments, rank
 from bridge.ctap import requests
 from bridge.ctap.names import Command, EnterpriseAttestation, Permission
@@ -55,7 +61,11 @@ class _Registrar:
         self.extensions = extensions.for_registration(request.options)
         self.excluded = lists.plausible(request.excluded, self.info)
         offered = [entry.get("alg") for entry in self.info.algorithms]
-        self.algorithms = [alg for alg in request.algorithms if alg in offered or not offered]
+        self._offered = [alg for alg in request.algorithms if alg in offered or not offered]
+
+    @property
+    def algorithms(self) -> list[int]:
+        return [alg for alg in self._offered if alg not in self.session.candidate.pool.misread_algorithms]
 
     def run(self) -> RegistrationCredential:
         discoverable = self.options.resident_key != "discouraged" and bool(self.info.options.get("rk"))
@@ -63,6 +73,8 @@ class _Registrar:
         self.session.candidate.declare(rank(self.options, self.info))
         appid = self.request.appid_exclude
         if appid and lists.find_for_appid(self.session, appid, self.excluded):
+            self._refuse_as_excluded()
+        if lists.known_to_u2f_alone(self.session, self.request.rp_id, self.excluded):
             self._refuse_as_excluded()
         try:
             return self._make(discoverable)
@@ -117,13 +129,26 @@ class _Registrar:
                 base.ExtensionContext(self.session, authorization, discoverable=discoverable)
             )
 
-        return authorized(self.session, method, permissions, self.request.rp_id, send)
+        while True:
+            try:
+                return authorized(self.session, method, permissions, self.request.rp_id, send)
+            except MisreadAlgorithm as misread:
+                self._give_up_algorithm(misread)
+
+    def _give_up_algorithm(self, misread: MisreadAlgorithm) -> None:
+        session = self.session
+        session.candidate.claim()
+        session.candidate.pool.misread_algorithms.add(misread.algorithm)
+        if not self.algorithms:
+            advice = "It may hold an unused credential. Add ES256 (-7), or use another key."
+            raise session.error(UNSUPPORTED_ALGORITHM, f"{misread} {advice}")
+        message = f"{session.device.name} {misread} Trying the next algorithm."
+        session.notice(UNSUPPORTED_ALGORITHM.code, message)
 
     def _u2f_will_do(self) -> bool:
         """Whether U2F, which asks for no PIN, would lose nothing that the request wants."""
         return (
-            "U2F_V2" in self.info.versions
-            and not self.info.options.get("alwaysUv")
+            lists.has_u2f(self.info)
             and self._verification() == "discouraged"
             and self.algorithms[0] == ES256.ALGORITHM
             and not self.options.wants_attestation
@@ -137,14 +162,18 @@ class _Registrar:
         send = partial(self.session.ctap.send_cbor, Command.MAKE_CREDENTIAL, parameters)
         with self._never_twice():
             reply = self.session.with_presence(send, context.authorization.purpose)
-        return self._finish(context, AttestationReply.read(reply))
+        made = AttestationReply.read(reply)
+        check_algorithm(made.auth_data, self.algorithms)
+        return self._finish(context, made)
 
     def _request_builder(self, context: base.ExtensionContext) -> partial[dict[int, Any]]:
         """Everything but the exclude list, which gets the room that is left."""
         request, user, authorization = self.request, self.options.user, context.authorization
         names = {"name": cut_name(user.name), "displayName": cut_name(user.display_name)}
         enterprise = request.enterprise and self.info.options.get("ep")
-        chooses_format = self.options.wants_attestation and speaks(self.info, 2)
+        chooses_format = self.options.wants_attestation and (
+            self.info.attestation_formats or speaks(self.info, 2)
+        )
         return partial(
             requests.make_credential,
             request.client_data_hash,
