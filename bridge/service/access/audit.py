@@ -26,7 +26,7 @@ class AuditNote:
     rp_id: str | None = None
     credential_id: bytes | None = None
     fields: dict[str, Any] = field(default_factory=dict)
-    key_answered: bool = False  # So the RP ID is the caller's, or has consented to its origin.
+    key_answered: bool = False  # A key has done something for `rp_id`, whoever asked.
     stored: bool = False
 
     def as_filed(self, grants: Grants) -> AuditNote:

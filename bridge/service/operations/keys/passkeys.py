@@ -76,7 +76,7 @@ def rename_passkey(call: Call, request: RenameRequest) -> PasskeyReply:
         "rename a passkey",
         lambda key: passkeys.rename_passkey(key, request.credential_id, *names),
     )
-    call.audit.rp_id = passkey.rp_id
+    call.audit.rp_id, call.audit.key_answered = passkey.rp_id, True
     return PasskeyReply(device=device, passkey=passkey)
 
 
@@ -87,7 +87,7 @@ def delete_passkey(call: Call, request: DeleteRequest) -> PasskeyReply:
     device, passkey = administer(
         call, request, "delete a passkey", lambda key: passkeys.delete_passkey(key, target, request.confirm)
     )
-    call.audit.rp_id = passkey.rp_id
+    call.audit.rp_id, call.audit.key_answered = passkey.rp_id, True
     return PasskeyReply(device=device, passkey=passkey)
 
 
