@@ -12,9 +12,9 @@ from bridge.client.interaction import Account, Event, PinOutcome, PinPrompt, Tou
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.prompts.notifications import Notification
-from bridge.service.prompts.pinentry import pinentry
+from bridge.service.prompts.pinentry import NoDialog, Pinentry, pinentry
 from bridge.service.prompts.unanswered import Answer, Kind
-from bridge.service.reasons import TOO_MANY_WRONG_PINS
+from bridge.service.reasons import NOBODY_TO_ASK, TOO_MANY_WRONG_PINS
 from bridge.wire import codec
 from bridge.wire.codec import Message
 from bridge.wire.errors import BridgeError
@@ -25,6 +25,19 @@ from transports.device import DeviceInfo, Exchange
 log = logging.getLogger(__name__)
 
 _WRONG_PIN_PAUSE = timedelta(hours=1)
+# What a prompt is for, and how a caller supplies that.
+_NEEDS: dict[Kind, tuple[str, str]] = {
+    "pin": (
+        "The key needs its PIN",
+        "Run the command on a terminal or with --pin-file. From a program, pass `on_pin`, or list `pin` in "
+        "the `prompts` of a streamed request.",
+    ),
+    "account": (
+        "One of the key's accounts must be chosen",
+        "Name its credential in `allowCredentials`, or run the command on a terminal. From a program, pass "
+        "`on_account`, or list `account` in the `prompts` of a streamed request.",
+    ),
+}
 
 
 class Interactive(Message, kw_only=True):
@@ -94,7 +107,7 @@ class Conversation:
         self.end_touch()
         problem = prompt.problem or ("Wrong PIN." if prompt.wrong else None)
         if "pin" not in self._callers_prompts:
-            with pinentry(self._settings.pinentry_program, deadline) as dialog:
+            with self._dialog("pin", deadline) as dialog:
                 return dialog.pin(
                     [*self._describe(prompt.device), f"Attempts left: {prompt.retries}"], problem
                 )
@@ -118,10 +131,24 @@ class Conversation:
     def choose_account(self, device: DeviceInfo, accounts: Sequence[Account], deadline: Deadline) -> int:
         self.end_touch()
         if "account" not in self._callers_prompts:
-            with pinentry(self._settings.pinentry_program, deadline) as dialog:
+            with self._dialog("account", deadline) as dialog:
                 return dialog.choose(self._describe(device), [_label(account) for account in accounts])
         members = {"accounts": codec.to_json(list(accounts))}
         return self._ask_caller("account", device, members, deadline, len(accounts)).account or 0
+
+    @contextmanager
+    def _dialog(self, kind: Kind, deadline: Deadline) -> Iterator[Pinentry]:
+        try:
+            with pinentry(self._settings.pinentry_program, deadline) as dialog:
+                yield dialog
+        except NoDialog as cause:
+            need, remedy = _NEEDS[kind]
+            if kind == "pin" and Grant.PIN_PROMPTS not in self._call.grants:
+                remedy = "Give the caller the grant `pin_prompts`, so that it may ask for the PIN itself."
+            raise NOBODY_TO_ASK(
+                f"{need}, and there is nobody to ask ({cause}). {remedy} "
+                "Or give the daemon a pinentry and a screen."
+            ) from None
 
     def _ask_caller(
         self, kind: Kind, device: DeviceInfo, members: dict[str, Any], deadline: Deadline, choices: int = 0

@@ -11,12 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from urllib.parse import unquote_to_bytes
 
-from bridge.service.reasons import NOBODY_TO_ASK, PROMPT_DECLINED
+from bridge.service.reasons import PROMPT_DECLINED
 from bridge.wire.plaintext import printable
 from transports.deadline import Deadline
 
 _GREETING_SECONDS = 10
-_SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "DBUS_SESSION_BUS_ADDRESS", "GPG_TTY")
 _EXIT_SECONDS = 0.5
 _POLL_SECONDS = 0.1  # How soon a cancellation is noticed.
 _MAX_LINE = 1000  # Assuan's limit, in bytes.
@@ -24,6 +23,14 @@ _MAX_PARAGRAPH = 70  # Characters; a name cannot push the lines after it out of 
 
 # libgpg-error's codes, in the low 16 bits of an ERR line.
 _CANCELED, _NOT_CONFIRMED, _FULLY_CANCELED = 99, 114, 198
+
+# Flavors, as `GETINFO flavor` names them.
+_ON_A_TERMINAL = ("curses", "tty")
+_WITH_A_THIRD_BUTTON = ("curses", "tty", "gtk2", "qt", "qt5", "qt6")
+
+
+class NoDialog(Exception):
+    """Nothing could be shown to the person. The message says why."""
 
 
 class Pinentry:
@@ -35,6 +42,7 @@ class Pinentry:
         self._commands, self._replies = process.stdin, process.stdout.fileno()
         self._deadline = deadline
         self._unread = b""
+        self._flavor = ""
 
     def pin(self, lines: Sequence[str], error: str | None) -> str:
         self._set("SETDESC", *lines)
@@ -43,21 +51,30 @@ class Pinentry:
             self._set("SETERROR", error)
         data, status = self._command(b"GETPIN")
         if status:
-            raise _refusal(status)
+            raise self._refusal(status)
         return data.decode(errors="replace")
 
     def choose(self, lines: Sequence[str], choices: Sequence[str]) -> int:
-        """pinentry has no list, so this offers one choice after the other."""
-        self._set("SETOK", "Use this account")
-        self._set("SETNOTOK", "Next account")
-        for index, choice in enumerate(choices):
-            self._set("SETDESC", *lines, f"Account {index + 1} of {len(choices)}:", choice)
+        """pinentry has no list, so this offers one choice after the other.
+
+        Only OK and Cancel are in every pinentry: GNOME's accepts a third button, and does not show it. So
+        unless the flavor is known to have one, Cancel leads to the next choice, until the last.
+        """
+        third_button = self._flavor in _WITH_A_THIRD_BUTTON
+        passed_over = (_NOT_CONFIRMED,) if third_button else (_NOT_CONFIRMED, _CANCELED)
+        self._set("SETPROMPT", "Choose an account")
+        self._set("SETOK", "_Use this account")
+        self._set("SETNOTOK" if third_button else "SETCANCEL", "_Next account")
+        for number, choice in enumerate(choices, start=1):
+            if number == len(choices):
+                self._set("SETCANCEL", "_Cancel")
+            self._set("SETDESC", *lines, f"Account {number} of {len(choices)}:", choice)
             _, status = self._command(b"CONFIRM")
             if not status:
-                return index
-            if status != _NOT_CONFIRMED:
-                raise _refusal(status)
-        raise _refusal(_CANCELED)
+                return number - 1
+            if status not in passed_over:
+                raise self._refusal(status)
+        raise self._refusal(_CANCELED)
 
     def greet(self) -> None:
         with self._deadline.within(_GREETING_SECONDS) as soon:
@@ -67,6 +84,21 @@ class Pinentry:
         for option, variable in (("ttyname", "GPG_TTY"), ("ttytype", "TERM")):
             if value := os.environ.get(variable):
                 self._set("OPTION", f"{option}={value}")
+        # One that has fallen back to the terminal says so after a colon: "gnome3:curses".
+        self._flavor = self._command(b"GETINFO flavor")[0].decode(errors="replace").rpartition(":")[2]
+
+    def _refusal(self, status: int) -> Exception:
+        # pinentry-tty, for one, reports the lack of a terminal as a cancellation.
+        if status in (_CANCELED, _FULLY_CANCELED) and self._can_be_seen():
+            return PROMPT_DECLINED("The dialog was closed without an answer. Try again when ready.")
+        return NoDialog("pinentry has no screen or terminal")
+
+    def _can_be_seen(self) -> bool:
+        if self._flavor == "gnome3":  # It has reached the desktop's prompter, or it would have fallen back.
+            return True
+        terminal = os.access(os.environ.get("GPG_TTY", ""), os.R_OK | os.W_OK)
+        screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+        return terminal or (screen and self._flavor not in _ON_A_TERMINAL)
 
     def _set(self, command: str, *lines: str) -> None:
         text = "%0A".join(_shorten(printable(line)).replace("%", "%25") for line in lines)
@@ -100,7 +132,7 @@ class Pinentry:
                 continue
             chunk = os.read(self._replies, _MAX_LINE) if ready else b""
             if not chunk or len(self._unread) > 2 * _MAX_LINE:
-                raise _nobody("pinentry did not answer")
+                raise NoDialog("pinentry did not answer")
             self._unread += chunk
         line, _, self._unread = self._unread.partition(b"\n")
         return line
@@ -110,9 +142,9 @@ class Pinentry:
 def pinentry(program: str | None, deadline: Deadline) -> Iterator[Pinentry]:
     """Run `program` until the block ends. Cancelling the deadline closes the dialog."""
     if program is None:
-        raise _nobody("`prompts.pinentry` is off")
+        raise NoDialog("`prompts.pinentry` is off")
     if (path := shutil.which(program)) is None:
-        raise _nobody(f"{program} is not installed")
+        raise NoDialog(f"{program} is not installed")
     pipe = subprocess.PIPE
     try:
         # With no terminal of its own, pinentry cannot take over the one that the daemon logs to.
@@ -120,7 +152,7 @@ def pinentry(program: str | None, deadline: Deadline) -> Iterator[Pinentry]:
             [path], stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, bufsize=0, start_new_session=True
         )
     except OSError as error:
-        raise _nobody(f"{program} did not start: {error.strerror}") from None
+        raise NoDialog(f"{program} did not start: {error.strerror}") from None
     with process:
         try:
             dialog = Pinentry(process, deadline)
@@ -144,18 +176,3 @@ def _shorten(text: str) -> str:
     if len(text) <= _MAX_PARAGRAPH:
         return text
     return f"{text[:19]}…{text[20 - _MAX_PARAGRAPH :]}"
-
-
-def _refusal(status: int) -> Exception:
-    # pinentry-tty reports the lack of a terminal as a cancellation.
-    if status in (_CANCELED, _FULLY_CANCELED) and any(map(os.environ.get, _SCREENS)):
-        return PROMPT_DECLINED("The dialog was closed without an answer. Try again when ready.")
-    return _nobody("pinentry has no screen or terminal")
-
-
-def _nobody(cause: str) -> Exception:
-    return NOBODY_TO_ASK(
-        f"The key needs a PIN or a choice of account, and there is nobody to ask ({cause}). "
-        "Answer prompts in the caller (a terminal, --pin-file, or `prompts` on a streamed request), or give "
-        "the daemon a pinentry."
-    )

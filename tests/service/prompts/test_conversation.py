@@ -93,6 +93,8 @@ def test_a_caller_without_the_grant_is_never_asked_for_the_pin(start_daemon):
     daemon = start_daemon(f"trust_own_user: no\ncallers: [{{user: {os.geteuid()}, origins: '*'}}]")
     daemon.plug(Authenticator(pin=PIN))
     assert reason(register, daemon, lambda _: pytest.fail("asked")) == "nobody_to_ask"
+    with pytest.raises(BridgeError, match="the grant `pin_prompts`"):
+        register(daemon, None)
 
 
 def test_only_its_own_caller_can_answer_a_prompt_and_only_once(daemon):
