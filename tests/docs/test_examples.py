@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -29,6 +30,13 @@ def test_curl(daemon):
 def test_python(daemon):
     daemon.plug(Authenticator(pin="1234"))
     assert run(sys.executable, "sign_in.py", "1234\n1234\n")[-2:] == ["Touch your key.", "Sign-in: pass"]
+
+
+def test_the_readmes_python_registers_and_signs_in(spawn_daemon, capsys):
+    spawn_daemon("--virtual")
+    (example,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text())
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines()[-1] == "pass"
 
 
 def test_node(daemon):
