@@ -3,13 +3,23 @@ VENV   ?= .venv
 BIN    := $(VENV)/bin
 PIP    := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench docs soak fuzz system-packages
+# The distribution's own interpreter is what users have, and is often an older patch release than $(PYTHON).
+SYSTEM_PYTHON ?= /usr/bin/python3
+SYSTEM_VENV   := $(VENV)/system
+
+.PHONY: demo test test-suite test-system-python lint bench docs soak fuzz system-packages
 
 demo: $(VENV)/.product
 	@$(BIN)/fido-bridge demo
 
 test: lint
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-suite test-system-python
+
+test-suite: $(VENV)/.tests
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-system-python: $(VENV)/.tests
+	@tests/rigs/on-system-python $(SYSTEM_PYTHON) $(SYSTEM_VENV)
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .
