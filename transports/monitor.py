@@ -128,7 +128,7 @@ class Monitor:
         except (OSError, ImportError):
             self._present.set_problem("nfc", NO_NFC_LIBRARY)
             return
-        self._nfc = NfcWatch(self._present, self._paths, self._excluded_readers)
+        self._nfc = NfcWatch(self._present, self._loop, self._paths, self._excluded_readers)
         self._nfc.start()
         self._cleanup.callback(self._nfc.close)
 

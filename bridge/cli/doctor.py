@@ -12,6 +12,7 @@ from bridge.cli.devices import label, route
 from bridge.cli.options import devices_option, json_option, with_backend
 from bridge.cli.output import print_json, say
 from bridge.sdk import BridgeError, Client, Json
+from transports.nfc.conflicts import conflicts
 
 _COLOURS = {"ok": "green", "note": "yellow", "fail": "red"}
 
@@ -36,6 +37,7 @@ def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
         "daemon": _daemon,
         "keys": _keys,
         "phone": _phone,
+        "readers": _readers,
         "store": _store,
         "metadata": _metadata,
     }
@@ -94,6 +96,12 @@ def _phone(backend: Client) -> Iterator[Finding]:
         yield Finding("phone", "note", problem["message"], problem["code"])
     elif status["enabled"]:
         yield Finding("phone", "ok", f"BlueZ can listen for one on {', '.join(status['adapters'])}.")
+
+
+def _readers(_backend: Client) -> Iterator[Finding]:
+    """Looked at here, not in the daemon, which may run as another user than the one whose GnuPG matters."""
+    for conflict in conflicts():
+        yield Finding("readers", "note", conflict.message, conflict.code)
 
 
 def _store(backend: Client) -> Iterator[Finding]:

@@ -14,7 +14,7 @@ from pathlib import Path
 AGENT = Path(__file__).with_name("guest_agent.py")
 MODULES = (
     *("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay", "autofs4"),
-    *("uhid", "hid-generic", "usbhid", "dummy_hcd", "libcomposite", "usb_f_hid"),
+    *("uhid", "hid-generic", "usbhid", "dummy_hcd", "libcomposite", "usb_f_hid", "usb_f_ss_lb"),
     "hci_vhci",
 )
 MODULE_FOLDERS = (

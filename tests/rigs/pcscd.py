@@ -47,7 +47,7 @@ mount -t tmpfs run /run
 mkdir /run/pcscd
 mount --no-canonicalize --bind run /run/pcscd
 [ ! -d /dev/bus/usb ] || mount -t tmpfs usb /dev/bus/usb
-exec pcscd --foreground --config /run/pcscd/readers $(pcscd --help | grep -o -e --disable-polkit)
+exec pcscd --foreground --config /run/pcscd/readers $(pcscd --help | grep -o -e --disable-polkit) "$@"
 """
 
 # A socket belongs to the namespace in which it was made, whoever uses it later.
@@ -70,16 +70,20 @@ class Pcscd:
         as_user = () if _AS_ROOT else ("--user", "--preserve-credentials")
         return ("nsenter", f"--target={self._process.pid}", "--net", *as_user)
 
-    def start(self):
+    @property
+    def log(self):
+        return (self._folder / "log").read_text(errors="replace")
+
+    def start(self, *options):
         with (self._folder / "log").open("a") as log:
             self._process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *UNSHARE, "sh", "-ec", LAUNCH, self._folder],
+                ["setpriv", "--pdeathsig", "KILL", *UNSHARE, "sh", "-ec", LAUNCH, self._folder, *options],
                 env={"PATH": SEARCH_PATH},
                 stdout=log,
                 stderr=log,
             )
         eventually(lambda: self._accepts() or self._process.poll() is not None)
-        assert self._process.poll() is None, (self._folder / "log").read_text()
+        assert self._process.poll() is None, self.log
 
     def stop(self):
         if self._process:

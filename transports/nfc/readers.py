@@ -1,16 +1,23 @@
-"""Which readers to look at."""
+"""Where readers are listed, and which of them to look at."""
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from transports.device import DeviceInfo
 
 # USB keys whose smart card interface shows as a reader, even when their FIDO interface is off.
 _KEY_READERS = re.compile(r"yubikey|nitrokey|canokey|solokeys|solo 2|pico key|fido.*ccid", re.IGNORECASE)
 _SHORTEST_TELLING_NAME = 6
+
+
+def service_socket() -> Path:
+    """Where libpcsclite looks for pcscd."""
+    return Path(os.environ.get("PCSCLITE_CSOCK_NAME", "/run/pcscd/pcscd.comm"))
 
 
 def names(pattern: str, reader: str) -> bool:

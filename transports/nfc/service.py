@@ -66,11 +66,16 @@ def _explain(result: int) -> Problem:
 class ReaderService:
     """One life of pcscd, as one thread sees it."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_needed: Callable[[], bool], may_sleep: Callable[[], bool]) -> None:
+        """`is_needed` is asked after each report, and every second unless `may_sleep`."""
+        self._is_needed, self._may_sleep = is_needed, may_sleep
         self._context: int | None = None
 
     def follow(self, report: Callable[[Readers], None], stop: threading.Event) -> None:
-        """Report the readers now and after every change. Returns on `stop`, or raises `ServiceLost`."""
+        """Report the readers now and after every change, while needed and until `stop`.
+
+        Raises `ServiceLost`.
+        """
         result, context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
         if result != scard.SCARD_S_SUCCESS:
             raise ServiceLost(result)
@@ -92,7 +97,8 @@ class ReaderService:
         quiet = False
         while not stop.is_set():
             previous, listed = listed, self._list()
-            timeout = 0 if listed != previous else scard.INFINITE if quiet else _SETTLE_MILLISECONDS
+            longest = scard.INFINITE if quiet and self._may_sleep() else _SETTLE_MILLISECONDS
+            timeout = 0 if listed != previous else longest
             asked = [
                 (name, known.get(name, scard.SCARD_STATE_UNAWARE)) for name in listed if is_reachable(name)
             ]
@@ -106,6 +112,8 @@ class ReaderService:
                 }
                 taps = {name: _tap(state, atr) for name, state, atr in states}
                 report({name: taps.get(name) for name in listed})
+                if not self._is_needed():
+                    return
             elif result not in (scard.SCARD_E_UNKNOWN_READER, scard.SCARD_E_CANCELLED):
                 raise ServiceLost(result)
 

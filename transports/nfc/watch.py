@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from pathlib import Path
 
 from transports.deadline import Deadline
 from transports.device import VIRTUAL_MARK, DeviceInfo, Problem, device_id
 from transports.inotify import PathWatcher
+from transports.loop import Loop
+from transports.nfc.arrivals import ReaderArrivals
 from transports.nfc.pcsc import PcscDevice
-from transports.nfc.readers import is_part_of_a_usb_key, names
+from transports.nfc.readers import is_part_of_a_usb_key, names, service_socket
 from transports.nfc.service import Readers, ReaderService, ServiceLost, Tap, is_reachable
 from transports.present import PresentDevices
 
-_SERVICE_SOCKET = "/run/pcscd/pcscd.comm"
 _FIRST_SCAN_SECONDS = 1.5
 _CLOSE_SECONDS = 0.5
 _INTERRUPT_SECONDS = 0.01
@@ -25,6 +24,10 @@ _INTERRUPT_SECONDS = 0.01
 # of either, so we look again a few times.
 _RETRY_SECONDS = (0.02, 0.1, 0.4, 1.0, 3.0)
 _NUDGE_SECONDS = 5.0
+# How long to stay with a pcscd that has no reader for us: it takes a moment to open a new one.
+_LINGER_SECONDS = 10.0
+# Longer than the above plus the minute after which pcscd exits, so that listing keys cannot keep it running.
+_IDLE_NUDGE_SECONDS = 120.0
 _MOST_REQUESTS = 64
 
 NOT_ANSWERING = Problem(
@@ -37,11 +40,25 @@ NO_READER = Problem(
 
 
 class NfcWatch:
-    def __init__(self, registry: PresentDevices, paths: PathWatcher, excluded: Iterable[str]) -> None:
+    """Stays connected only while there is a reader to watch.
+
+    `pcscd --auto-exit` runs while it has a client, and all that time it keeps GnuPG's own driver from the
+    smart card interface of every USB key.
+    """
+
+    def __init__(
+        self, registry: PresentDevices, loop: Loop, paths: PathWatcher, excluded: Iterable[str]
+    ) -> None:
         self._registry = registry
         self._paths = paths
         self._excluded = tuple(excluded)
-        self._service = ReaderService()
+        self._service = ReaderService(self._needs_service, self._must_stay)
+        self._arrivals = ReaderArrivals(loop, self._on_arrival)
+        self._socket = service_socket().resolve()
+        self._pid_file = self._socket.with_name("pcscd.pid")
+        self._linger = Deadline(_LINGER_SECONDS)
+        self._has_reader = False
+        self._idle = False  # We have let go of pcscd, for lack of a reader.
         self._thread = threading.Thread(target=self._run, name="pcsc-readers", daemon=True)
         self._scanned = threading.Event()
         self._look_again = threading.Event()
@@ -54,8 +71,9 @@ class NfcWatch:
 
     def start(self) -> None:
         self._registry.set_problem("nfc", NOT_ANSWERING)
-        socket = Path(os.environ.get("PCSCLITE_CSOCK_NAME", _SERVICE_SOCKET))
-        self._paths.watch(socket.resolve(), self._look_again.set)
+        self._paths.watch(self._socket, self._look_again.set)
+        self._paths.watch(self._pid_file, self._look_if_running)
+        self._arrivals.start()
         self._thread.start()
         self._scanned.wait(_FIRST_SCAN_SECONDS)
 
@@ -66,13 +84,23 @@ class NfcWatch:
                 self._requested.append(name)
                 if self._readers is not None:
                     self._publish(self._readers)
+            if was_idle := self._idle:
+                self._scanned.clear()
+                self._look_again.set()
+        if was_idle:
+            self._scanned.wait(_FIRST_SCAN_SECONDS)
 
     def nudge(self) -> None:
-        """Try a pcscd that has refused us once more, since no event tells of a new polkit rule."""
-        if self._readers is None and time.monotonic() > self._last_attempt + _NUDGE_SECONDS:
+        """Try pcscd once more, since no event tells of a new polkit rule, or of `pcscd --hotplug`."""
+        waited = time.monotonic() - self._last_attempt
+        if self._idle:
+            if waited > _IDLE_NUDGE_SECONDS:
+                self._look_if_running()
+        elif self._readers is None and waited > _NUDGE_SECONDS:
             self._look_again.set()
 
     def close(self) -> None:
+        self._arrivals.close()
         self._stop.set()
         self._look_again.set()
         threading.Thread(target=self._interrupt, name="pcsc-cancel", daemon=True).start()
@@ -87,33 +115,59 @@ class NfcWatch:
             self._service.interrupt()
             self._thread.join(_INTERRUPT_SECONDS)
 
+    def _look_if_running(self) -> None:
+        """Under systemd, connecting would start a pcscd that has exited."""
+        if self._pid_file.exists():
+            self._look_again.set()
+
+    def _on_arrival(self, name: str) -> None:
+        with self._lock:
+            if self._is_wanted(name):
+                self._look_again.set()
+
+    def _must_stay(self) -> bool:
+        return self._has_reader or not self._arrivals.listening
+
+    def _needs_service(self) -> bool:
+        """If not, the readers are forgotten in the same step, so that no request finds a stale list."""
+        with self._lock:
+            if not self._must_stay() and not self._linger.remaining:
+                self._idle, self._readers = True, None
+            return not self._idle
+
     def _run(self) -> None:
         retries = iter(_RETRY_SECONDS)
         while not self._stop.is_set():
             self._last_attempt = time.monotonic()
+            self._linger = Deadline(_LINGER_SECONDS)
             try:
                 self._service.follow(self._publish, self._stop)
             except ServiceLost as loss:
                 if self._readers is not None:
                     retries = iter(_RETRY_SECONDS)
                 self._withdraw(loss.problem)
-                if self._look_again.wait(next(retries, None)):
-                    self._look_again.clear()
-                    retries = iter(_RETRY_SECONDS)
+            else:
+                retries = iter(())
+            if not self._stop.is_set() and self._look_again.wait(next(retries, None)):
+                self._look_again.clear()
+                retries = iter(_RETRY_SECONDS)
 
     def _publish(self, readers: Readers) -> None:
         with self._lock:
             if self._stop.is_set():
                 return
-            self._readers = readers
+            self._idle, self._readers = False, readers
             wanted = {reader: tap for reader, tap in readers.items() if self._is_wanted(reader)}
+            if self._has_reader and not wanted:
+                self._linger = Deadline(_LINGER_SECONDS)
+            self._has_reader = bool(wanted)
             self._registry.set_problem("nfc", _shortcoming(wanted))
             self._replace({reader: tap for reader, tap in wanted.items() if tap})
         self._scanned.set()
 
     def _withdraw(self, problem: Problem) -> None:
         with self._lock:
-            self._readers = None
+            self._idle, self._readers = False, None
             self._registry.set_problem("nfc", problem)
             self._replace({})
         self._scanned.set()

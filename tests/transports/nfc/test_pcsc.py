@@ -226,3 +226,19 @@ def test_first_scan_finds_the_cards_but_not_on_excluded_readers(pcscd, monkeypat
     with Monitor(usb=False, excluded_readers=["*"]) as monitor:
         assert monitor.problems()["nfc"].code == "nfc_no_reader"
     eventually(lambda: not any("pcsc" in thread.name for thread in set(threading.enumerate()) - threads))
+
+
+@pytest.mark.parametrize("readers", ["none", "excluded"])
+def test_pcscd_is_left_to_exit_while_it_has_no_reader_for_us(pcscd, monkeypatch, readers):
+    """It exits a minute after it logs the alarm. tests/guest/test_neighbours.py waits for that."""
+    monkeypatch.setattr("transports.nfc.watch._LINGER_SECONDS", 0.1)
+    pcscd.stop()
+    pcscd.start("--auto-exit", "--debug", *(("--config", "/dev/null") if readers == "none" else ()))
+    with Monitor(usb=False, excluded_readers=["*"] if readers == "excluded" else []) as monitor:
+        eventually(lambda: "Starting suicide alarm" in pcscd.log.partition("ESTABLISH_CONTEXT")[2])
+        assert monitor.problems()["nfc"].code == "nfc_no_reader"
+        if readers == "none":
+            heard = Heard(monitor)
+            pcscd.restart()
+            pcscd.tap(Card(Authenticator()))
+            assert ask(heard.added())[0] == 0

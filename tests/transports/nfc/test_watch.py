@@ -2,6 +2,7 @@
 
 import queue
 import sys
+import threading
 
 import pytest
 from fido2.hid import CTAPHID
@@ -21,6 +22,7 @@ class ScriptedService:
         self.refusal = scard.SCARD_S_SUCCESS
         self.readers = []
         self.events = queue.Queue()
+        self.released = threading.Event()
 
     def plug(self, *readers):
         self.readers = list(readers)
@@ -42,7 +44,7 @@ def service(monkeypatch):
     service = ScriptedService()
     calls = {
         "SCardEstablishContext": lambda scope: (service.refusal, 1),
-        "SCardReleaseContext": lambda context: 0,
+        "SCardReleaseContext": lambda context: service.released.set(),
         "SCardListReaders": lambda context, groups: (0, service.readers),
         "SCardGetStatusChange": service.status_change,
         "SCardCancel": lambda context: service.events.put(scard.SCARD_E_CANCELLED),
@@ -142,3 +144,57 @@ def test_usb_keys_own_reader_is_skipped_unless_named(service):
     with Monitor(usb=False) as monitor:
         assert monitor.devices() == []
         assert monitor.resolve("nfc:YubiKey").info.port == service.readers[0]
+
+
+@pytest.fixture
+def hasty(monkeypatch, short_path):
+    """Lets go of pcscd at once. Gives the place of its process ID file."""
+    monkeypatch.setattr("transports.nfc.watch._LINGER_SECONDS", 0)
+    monkeypatch.setattr("transports.nfc.watch.service_socket", lambda: short_path / "pcscd.comm")
+    return short_path / "pcscd.pid"
+
+
+@pytest.mark.usefixtures("hasty")
+def test_pcscd_is_let_go_when_the_last_reader_leaves(service):
+    service.readers = ["Reader"]
+    with Monitor(usb=False):
+        assert not service.released.is_set()
+        service.plug()
+        assert service.released.wait(60)
+
+
+@pytest.mark.usefixtures("hasty")
+def test_usb_keys_own_reader_does_not_hold_pcscd_and_is_still_found_by_name(service):
+    service.readers = ["Yubico YubiKey FIDO+CCID 00 00"]
+    with Monitor(usb=False) as monitor:
+        assert service.released.wait(60)
+        assert monitor.resolve("nfc:YubiKey").info.port == service.readers[0]
+
+
+def test_pcscd_that_another_program_starts_is_asked_for_its_readers(service, hasty):
+    with Monitor(usb=False) as monitor:
+        heard = Heard(monitor)
+        assert service.released.wait(60)
+        service.readers = ["Serial reader"]
+        hasty.touch()
+        assert heard.added().info.port == "Serial reader"
+
+
+def test_reader_added_to_a_running_pcscd_is_found_when_someone_asks(service, hasty, monkeypatch):
+    monkeypatch.setattr("transports.nfc.watch._IDLE_NUDGE_SECONDS", 0)
+    hasty.touch()
+    with Monitor(usb=False) as monitor:
+        assert service.released.wait(60)
+        service.readers = ["Serial reader"]
+        eventually(monitor.devices)
+        assert monitor.devices()[0].info.port == "Serial reader"
+
+
+@pytest.mark.usefixtures("hasty")
+def test_without_udev_pcscd_is_kept_to_hear_of_readers(service, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyudev", None)
+    with Monitor(usb=False) as monitor:
+        heard = Heard(monitor)
+        service.plug("Reader")
+        assert heard.added().info.port == "Reader"
+        assert not service.released.is_set()
