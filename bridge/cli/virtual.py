@@ -14,10 +14,10 @@ import click
 from bridge.cli import tty
 from bridge.cli.options import json_option
 from bridge.cli.output import print_json, print_table, say, tell
+from bridge.hid_device.uhid import UHID_PATH
 from bridge.virtual.authenticator import Authenticator, Quirk, User, profiles
 from bridge.virtual.wire import Card, HidKey, HidQuirk, NfcQuirk, Port, SocketPort, UhidPort, VpcdPort
 from bridge.virtual.wire.reasons import CANNOT_SERVE_VIRTUAL
-from bridge.virtual.wire.uhid import UHID_PATH
 from bridge.virtual.wire.vpcd import VPCD_PORT, connect_to_vpcd
 
 AnyQuirk = Quirk | HidQuirk | NfcQuirk

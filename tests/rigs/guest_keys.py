@@ -10,11 +10,15 @@ Whatever is still plugged in is pulled out when the test ends.
 
 import contextlib
 import secrets
+from functools import partial
 
 import pytest
 
-from bridge.virtual.wire import UhidPort
-from bridge.virtual.wire.uhid import PRODUCT_ID, REPORT_DESCRIPTOR, UHID_PATH, VENDOR_ID, DescriptorPort
+from bridge.hid_device.device_file import DeviceFile
+from bridge.hid_device.lane import Lane
+from bridge.hid_device.uhid import REPORT_DESCRIPTOR, UHID_PATH
+from bridge.virtual.wire import HidQuirk, Port, UhidPort
+from bridge.virtual.wire.uhid import PRODUCT_ID, VENDOR_ID
 from transports.device import VIRTUAL_NAME
 
 # udev writes a device's record after it has run the rules for it.
@@ -78,23 +82,24 @@ class GuestUhid(_InGuest, UhidPort):
     _connect_in_guest = UhidPort._connect
 
 
-class GuestGadget(_InGuest, DescriptorPort):
+class GuestGadget(_InGuest, Port):
     def __init__(self, guest, key):
-        super().__init__(key, lambda: guest.open_device(self._function).detach())
-        self.guest = guest
+        super().__init__()
+        self.guest, self.key = guest, key
         self.serial = secrets.token_hex(4)
 
     def _connect_in_guest(self, undo):
         identity = {"NAME": VIRTUAL_NAME, "VENDOR": hex(VENDOR_ID), "PRODUCT": hex(PRODUCT_ID)}
-        self._function = self._shell(ADD_GADGET, REPORT_DESCRIPTOR, **identity)
+        function = self._shell(ADD_GADGET, REPORT_DESCRIPTOR, **identity)
         undo.callback(self._shell, REMOVE_GADGET)
-        self._start(undo)
+        file, incoming = DeviceFile(self.guest.open_device(function).detach()), Lane("gadget-input")
+        file.start(lambda report: incoming.submit(partial(self.key.write, report)))
+        undo.callback(file.close)
+        self.key.power_on(file.write, self.unplug)
+        undo.callback(self.key.power_off)
 
-    def _wrap(self, report):
-        return report
-
-    def _handle(self, message, write):
-        self.key.write(message)
+    def _is_late(self):
+        return HidQuirk.ARRIVES_LATE in self.key.quirks
 
 
 class GuestKeys:

@@ -6,10 +6,10 @@ import logging
 import threading
 from collections.abc import Collection
 
+from bridge.hid_device.lane import Lane
 from bridge.virtual.authenticator import Link
 from bridge.virtual.wire.apdu import Apdu, Refused, Status
 from bridge.virtual.wire.core import STATUS_PROCESSING, STATUS_UP_NEEDED, Core
-from bridge.virtual.wire.lane import Lane
 from bridge.virtual.wire.quirks import NfcQuirk
 
 FIDO_AID = bytes.fromhex("a0000006472f0001")

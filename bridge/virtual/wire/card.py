@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import reduce
 from operator import xor
 
+from bridge.hid_device.ctaphid import MAX_MESSAGE_SIZE
 from bridge.virtual.wire.apdu import CHAINING, MAX_SHORT_REPLY, MORE_DATA, Apdu, Refused, Status
 from bridge.virtual.wire.applet import (
     CTAP_CLASS,
@@ -18,7 +19,7 @@ from bridge.virtual.wire.applet import (
     U2F_CLASS,
     FidoApplet,
 )
-from bridge.virtual.wire.core import MAX_MESSAGE_SIZE, Core
+from bridge.virtual.wire.core import Core
 from bridge.virtual.wire.intercept import Direction, Interceptor, Unplugged, untouched
 from bridge.virtual.wire.quirks import NfcQuirk
 from transports.device import VIRTUAL_MARK

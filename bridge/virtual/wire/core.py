@@ -6,9 +6,7 @@ from typing import Protocol
 
 from bridge.virtual.authenticator import Link, Profile
 
-MAX_MESSAGE_SIZE = 7609  # The most that CTAPHID can carry: 57 bytes, and 128 times 59.
-
-# Why a command has not been answered yet, in a keepalive and with status 9100 alike.
+# Why a command has not been answered yet, as a card says it with status 9100.
 STATUS_PROCESSING = b"\x01"
 STATUS_UP_NEEDED = b"\x02"
 

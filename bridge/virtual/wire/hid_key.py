@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
+from bridge.hid_device.ctaphid import MESSAGE_TIMEOUT, REPORT_SIZE
+from bridge.hid_device.lane import Lane
+from bridge.hid_device.server import HidServer
 from bridge.virtual.wire.core import Core
-from bridge.virtual.wire.ctaphid import REPORT_SIZE, Ctaphid
+from bridge.virtual.wire.ctaphid import serve
 from bridge.virtual.wire.intercept import Direction, Interceptor, Unplugged, untouched
-from bridge.virtual.wire.lane import Lane
 from bridge.virtual.wire.quirks import HidQuirk
-
-MESSAGE_TIMEOUT = (
-    3.0  # Seconds between the reports of one request. CTAP names no figure; U2FHID had this one.
-)
 
 
 @dataclass(eq=False)
@@ -47,7 +45,7 @@ class HidKey:
         self.intercept = intercept
         self.winks = 0
         self._message_timeout = message_timeout
-        self._powered: tuple[Ctaphid, _Cable] | None = None
+        self._powered: tuple[HidServer, _Cable] | None = None
         self._has_run = False
 
     def power_on(self, deliver: Callable[[bytes], None], pull_out: Callable[[], None]) -> None:
@@ -57,10 +55,7 @@ class HidKey:
         self._has_run = True
         cable = _Cable(deliver, pull_out)
         send = partial(self._send, cable)
-        self._powered = (
-            Ctaphid(self.authenticator, self.quirks, self._message_timeout, send, self._wink),
-            cable,
-        )
+        self._powered = serve(self.authenticator, self.quirks, self._message_timeout, send, self._wink), cable
 
     def power_off(self) -> None:
         powered, self._powered = self._powered, None
@@ -71,12 +66,12 @@ class HidKey:
         """For ports: take a report from the host. Like a write to hidraw, it returns once the key has it."""
         if not (powered := self._powered):
             return
-        ctaphid, cable = powered
+        server, cable = powered
         if self.pace:
             time.sleep(self.pace)
         for passed in self._carry(cable, Direction.TO_KEY, report):
             if len(passed) == REPORT_SIZE and HidQuirk.SILENT not in self.quirks:
-                ctaphid.receive(passed)
+                server.receive(passed)
 
     def _send(self, cable: _Cable, report: bytes) -> None:
         # Arrival times are fixed here, so that oversleeping on one report does not hold up the next.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from fido2.hid import CAPABILITY, CTAPHID
 
+from bridge.hid_device.ctaphid import Error
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.wire import HidKey, HidQuirk
-from bridge.virtual.wire.ctaphid import Error
 from tests.virtual.wire.echo import CANCELLED, CRASH, PATIENCE, WAIT, Echo
 from transports.ctaphid.reports import BROADCAST, Reassembler, split
 from transports.device import VIRTUAL_MARK

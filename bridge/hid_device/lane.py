@@ -33,7 +33,7 @@ class Lane:
             try:
                 job()
             except Exception:
-                log.exception("The virtual key failed in its %s thread.", self._name)
+                log.exception("A job failed on the %s thread.", self._name)
 
     def _next(self) -> Callable[[], object] | None:
         try:
