@@ -22,6 +22,7 @@ def run(quick: bool) -> Iterator[Row]:
         jobs = {
             ("`list` against a running daemon", 10): partial(served.run, COMMAND, "list"),
             ("`--help`", 10): partial(served.run, COMMAND, "--help"),
+            ("`import fido_bridge`", 3): partial(served.run, sys.executable, "-c", "import fido_bridge"),
             ("`list` without a daemon", None): partial(alone.run, COMMAND, "list"),
             ("`evaluate` without a daemon", None): partial(alone.run, COMMAND, "evaluate", str(saved)),
         }

@@ -7,7 +7,7 @@ import queue
 import threading
 from collections.abc import Generator
 
-from bridge.sdk import Client, Json
+from bridge.sdk import Cancellation, Client, Json
 from bridge.service.catalog import PREFIX
 from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch
@@ -28,19 +28,27 @@ class LocalClient(Client):
         reply: Json = codec.to_json(self._dispatch(method, target).perform(_encode(body)))
         return reply
 
-    def _stream(self, method: str, target: str, body: Json | None, timeout: float) -> Generator[Json]:
+    def _stream(
+        self,
+        method: str,
+        target: str,
+        body: Json | None,
+        timeout: float,
+        cancellation: Cancellation | None = None,
+    ) -> Generator[Json]:
         dispatch = self._dispatch(method, target)
         events: queue.SimpleQueue[Json] = queue.SimpleQueue()
         worker = threading.Thread(target=dispatch.stream, args=(_encode(body), events.put), daemon=True)
         worker.start()
         try:
-            while True:
-                event = codec.to_json(events.get(timeout=timeout))
-                if event["event"] == "error":
-                    raise BridgeError.from_json(event["error"], event["status"])
-                yield event
-                if event["event"] == "result":
-                    return
+            with (cancellation or Cancellation()).on_cancel(dispatch.deadline.cancel):
+                while True:
+                    event = codec.to_json(events.get(timeout=timeout))
+                    if event["event"] == "error":
+                        raise BridgeError.from_json(event["error"], event["status"])
+                    yield event
+                    if event["event"] == "result":
+                        return
         finally:
             dispatch.deadline.cancel()
             worker.join(_WIND_DOWN_SECONDS)

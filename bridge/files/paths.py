@@ -15,14 +15,6 @@ def socket_to_serve() -> Path:
     return SYSTEM_SOCKET
 
 
-def socket_to_call() -> Path:
-    """The named socket, else this user's if it is there, else the system's."""
-    own = socket_to_serve()
-    if os.environ.get("FIDO_BRIDGE_SOCKET") or own.exists() or not os.access(SYSTEM_SOCKET, os.F_OK):
-        return own
-    return SYSTEM_SOCKET
-
-
 def state_dir() -> Path:
     return _base("XDG_STATE_HOME", ".local/state")
 

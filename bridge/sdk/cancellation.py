@@ -1,0 +1,1 @@
+../../clients/python/src/fido_bridge/cancellation.py
