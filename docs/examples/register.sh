@@ -1,5 +1,5 @@
 #!/bin/sh
-# Registers a key with curl, printing each event on a line of its own.
+# Registers a key with curl, printing each event on a line of its own. It fails unless the last is a result.
 set -eu
 
 socket=${FIDO_BRIDGE_SOCKET:-$XDG_RUNTIME_DIR/fido-bridge/bridge.sock}
@@ -8,7 +8,7 @@ challenge=$(head -c 30 /dev/urandom | base64 | tr '+/' '-_')
 
 curl --silent --show-error --no-buffer --unix-socket "$socket" \
     --header 'Accept: application/x-ndjson' --header 'Content-Type: application/json' \
-    --data @- http://localhost/api/v1/credentials/create <<JSON
+    --data @- http://localhost/api/v1/credentials/create <<JSON |
 {
   "origin": "https://example.com",
   "publicKey": {
@@ -19,3 +19,4 @@ curl --silent --show-error --no-buffer --unix-socket "$socket" \
   }
 }
 JSON
+    awk '{ print; fflush(); done = /^\{"event":"result"/ } END { exit !done }'

@@ -1,0 +1,54 @@
+// Plays Electron's part around `fido-bridge/electron/main`: the IPC that it carries comes over HTTP here.
+// Each line of input is a command, and gets one line.
+import { EventEmitter, once } from "node:events";
+import http from "node:http";
+import { createInterface } from "node:readline";
+import { json } from "node:stream/consumers";
+import { Client } from "fido-bridge";
+import { enableWebAuthn } from "fido-bridge/electron/main";
+
+let contents;
+let handler;
+let host;
+let heard;
+
+const frameOf = ([origin, ...above]) =>
+  origin ? { origin, parent: frameOf(above), detached: false, isDestroyed: () => false } : null;
+
+const server = http.createServer(async (request, reply) => {
+  const { frameId, ancestors, message } = await json(request);
+  const senderFrame = frameOf([request.headers.origin, ...ancestors]);
+  const answer = handler({ processId: 1, frameId, senderFrame }, message);
+  reply.writeHead(200, { "Access-Control-Allow-Origin": "*", "Content-Type": "application/json" });
+  reply.flushHeaders();
+  reply.end(await answer);
+});
+await once(server.listen(0, "127.0.0.1"), "listening");
+
+const commands = {
+  open(socketPath, pin, allowedFrames) {
+    const onPin = (_prompt, { signal }) => {
+      heard.push("dialog opened");
+      if (pin !== "never") return pin;
+      return new Promise(() => signal.addEventListener("abort", () => heard.push("dialog closed")));
+    };
+    const news = [];
+    const onEnd = (error) => news.push(error?.reasonCode ?? "done");
+    const handle = (_channel, listener) => {
+      handler = listener;
+    };
+    heard = news;
+    contents = Object.assign(new EventEmitter(), { ipc: { handle } });
+    host = enableWebAuthn(contents, { client: new Client({ socketPath }), allowedFrames, onPin, onEnd });
+    return `http://127.0.0.1:${server.address().port}`;
+  },
+  emit: (event) => contents.emit(event),
+  cancel: () => host.cancel(),
+  news: () => heard,
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const [command, ...values] = JSON.parse(line);
+  console.log(JSON.stringify(commands[command](...values) ?? null));
+}
+process.exit();
