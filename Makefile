@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV   ?= .venv
 BIN    := $(VENV)/bin
 PIP    := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+NPM    := clients/js/node_modules/.installed
 
 # The distribution's own interpreter is what users have, and is often an older patch release than $(PYTHON).
 SYSTEM_PYTHON ?= /usr/bin/python3
@@ -21,17 +22,18 @@ test-suite: $(VENV)/.tests
 test-system-python: $(VENV)/.tests
 	@tests/rigs/on-system-python $(SYSTEM_PYTHON) $(SYSTEM_VENV)
 
-lint: $(VENV)/.tests
+lint: $(VENV)/.tests $(NPM)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm --prefix clients/js run --silent lint
 
 # Prints the table in docs/performance.md. ARGS names the comparisons, or is `--skip guest`.
 bench: $(VENV)/.tests
 	@$(BIN)/python -m benchmarks $(ARGS)
 
-# Rewrites the pages that are generated from the code.
+# Rewrites the pages, and the client packages' types, that are generated from the code.
 docs: $(VENV)/.product
 	$(BIN)/python -m tests.docs.generated
 
@@ -58,9 +60,15 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.tests: pyproject.toml constraints.txt | system-packages $(BIN)/pip
-	$(PIP) --editable '.[postgres,test]'
+	$(PIP) --editable '.[postgres,test]' --editable clients/python
 	@if [ -e /usr/include/PCSC/winscard.h ]; then $(PIP) pyscard; fi
 	@touch $@ $(VENV)/.product
+
+# Debian's nodejs comes without npm, and NodeSource's conflicts with it. Of Electron, only the types are used.
+$(NPM): clients/js/package.json | system-packages
+	@command -v npm >/dev/null || tests/rigs/install-packages npm
+	cd clients/js && ELECTRON_SKIP_BINARY_DOWNLOAD=1 npm install --ignore-scripts --include=dev --no-audit --no-fund --loglevel=error
+	@touch $@
 
 $(VENV)/.fuzz: $(VENV)/.tests
 	$(PIP) --editable '.[fuzz]'

@@ -11,6 +11,7 @@ import msgspec
 
 from bridge.service.catalog import PREFIX, catalog
 from bridge.service.operation import Operation
+from bridge.service.stream_events import UNIONS
 from bridge.wire.codec import Message
 
 Schema = dict[str, Any]
@@ -31,17 +32,21 @@ class ErrorReply(Message, kw_only=True):
 
 
 class StreamEvent(Message, kw_only=True):
-    """One line of a stream. The last is `result`, with the reply's members, or `error`."""
+    """One line of a stream. The last is `result`, with the reply's members, or `error`.
+
+    Before it, a ceremony sends those of CeremonyEvent, and `GET /events` those of DeviceEvent.
+    """
 
     event: str
 
 
 @cache
 def document() -> Schema:
-    kinds: list[Any] = [ErrorReply, StreamEvent]
+    kinds: list[Any] = [ErrorReply, StreamEvent, *UNIONS.values()]
     kinds += [kind for op in catalog() for kind in (op.request_type, op.reply_type) if kind is not None]
     schemas, components = msgspec.json.schema_components(kinds, schema_hook=_binary, ref_template=_REFERENCE)
     schema_of = dict(zip(kinds, schemas, strict=True))
+    components |= {name: schema_of[union] for name, union in UNIONS.items()}
     routes: dict[str, Schema] = {}
     for operation in catalog():
         described = _describe(operation, schema_of)

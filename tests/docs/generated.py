@@ -1,4 +1,4 @@
-"""The pages that are generated from the code. `make docs` rewrites them, and a test holds them in step."""
+"""The pages and types generated from the code. `make docs` rewrites them; tests hold them in step."""
 
 import importlib
 import json
@@ -8,6 +8,7 @@ from bridge.service import openapi
 from bridge.service.catalog import PREFIX
 from bridge.wire import errors
 from bridge.wire.errors import Reason
+from tests.docs import client_types
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -65,3 +66,5 @@ def pages():
 if __name__ == "__main__":
     for name, text in pages().items():
         (ROOT / "docs" / name).write_text(text)
+    for path, text in client_types.files(openapi.document()).items():
+        (ROOT / path).write_text(text)
