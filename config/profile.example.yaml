@@ -3,10 +3,16 @@
 # Copy this file to profiles/NAME.yaml beside config.yaml, and run `fido-bridge enroll --profile NAME`.
 # Without --profile, default.yaml is used if it is there. A relative path starts at this file's folder.
 
-# Enroll every USB key as it is plugged in. Whoever can reach a port then gets the next person's login.
+# Enroll every USB key as it is plugged in. Turn `approval` on with it: otherwise whoever can reach a port
+# gets the next person's login.
 automatic: false
 # The same for cards on these NFC readers. A part of the name will do.
 readers: []
+# A new key reaches no output until `enroll approve`, or the console, says so.
+approval: false
+
+# How a key is known again: credential, or passkey, which takes one slot on the key but is quick in any fleet.
+identify_by: credential
 
 # One credential, and one touch, for each. The default is what the outputs need, else pam://$HOSTNAME.
 #rp_ids: [pam://$HOSTNAME, "ssh:"]
@@ -32,13 +38,17 @@ accept:
   #allowed_aaguids: [2fc0579f-8113-47ea-b116-bb5a8db9202a]
   #least_certification_level: L1
 
-# Whose a new key is: the next free row of a CSV file, or always one user. With neither, `enroll` asks.
+# Whose a new key is: the next free row of a CSV or .xlsx file, or always one user. With neither, `enroll` asks.
 #roster: people.csv
 #user: alice
 # The title of its column of login names, if that is not `user`, `login` or the like.
 #roster_column: Benutzername
 # The code page of a roster that is not Unicode.
 #roster_encoding: cp1250
+# as-written, or local-part, which turns CORP\Name and name@corp.example into name.
+login: as-written
+# With 2, each person gets a spare before the next person gets a key.
+keys_per_person: 1
 
 outputs:
   #pam_u2f: /etc/u2f_mappings

@@ -7,6 +7,7 @@ NAMES = (
     "attestation",
     "many_keys",
     "large_store",
+    "large_fleet",
     "idle",
     "startup",
     "guest",

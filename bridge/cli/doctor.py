@@ -29,9 +29,9 @@ class Finding(NamedTuple):
 @json_option
 @with_backend
 def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
-    """Check the daemon, the transports, each key, the store and the metadata, and say what to do.
+    """Check the daemon, each transport and key, the store, enrollment and the metadata, and say what to do.
 
-    Exits with 1 if a key that is present, or the store, cannot be used.
+    Exits with 1 if a key that is present, the store or an enrollment profile cannot be used.
     """
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
         "daemon": _daemon,
@@ -39,6 +39,7 @@ def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
         "phone": _phone,
         "readers": _readers,
         "store": _store,
+        "enrollment": _enrollment,
         "metadata": _metadata,
     }
     findings: list[Finding] = []
@@ -107,6 +108,20 @@ def _readers(_backend: Client) -> Iterator[Finding]:
 def _store(backend: Client) -> Iterator[Finding]:
     backend.request("GET", "/fido2/credentials", query={"limit": 1})
     yield Finding("store", "ok", "It opens.")
+
+
+def _enrollment(backend: Client) -> Iterator[Finding]:
+    for profile in backend.request("GET", "/enrollments/status", query={"limit": 1})["profiles"]:
+        subject = f"profile {profile['name']}"
+        if profile["problem"]:
+            yield Finding(subject, "fail", profile["problem"], "invalid_config")
+        for each in profile["findings"]:
+            yield Finding(subject, "fail" if each["serious"] else "note", each["message"], each["code"])
+        if count := profile["counts"].get("offRoster"):
+            advice = (
+                f"Keys whose owner is disabled or off the roster: {count}. See `fido-bridge enroll status`."
+            )
+            yield Finding(subject, "note", advice, "owner_off_roster")
 
 
 def _metadata(backend: Client) -> Iterator[Finding]:

@@ -25,6 +25,8 @@ COMMANDS = {
         "watch": ("devices:watch", "Show keys coming and going, and touches wanted"),
         "credentials": ("credentials:credentials", "List, revoke, export and import credentials"),
         "trust": ("trust:trust", "Manage trust anchors and the FIDO metadata"),
+        "backup": ("backup:backup", "Write all the state to a file"),
+        "restore": ("backup:restore", "Merge a backup into the state"),
         "audit": ("audit:audit", "Show the audit log"),
     },
     "Registering and signing in": {

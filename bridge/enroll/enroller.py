@@ -7,6 +7,7 @@ room; after it the key is recognised, and gets what it still lacks. So no step n
 
 from __future__ import annotations
 
+import hmac
 import secrets
 import socket
 from collections.abc import Iterator, Sequence
@@ -16,57 +17,37 @@ from dataclasses import dataclass
 from fido2.ctap import CtapError
 from msgspec.structs import replace
 
-from bridge.client import options
 from bridge.client.failures import refusal
 from bridge.client.keyring import place
 from bridge.client.pin_uv import uv
 from bridge.client.pin_uv.tokens import check_possible
-from bridge.client.reasons import KEY_FULL, PIN_NOT_SET, RESIDENT_KEY_UNSUPPORTED, UNSUPPORTED_ALGORITHM
+from bridge.client.reasons import (
+    EXTENSION_UNSUPPORTED,
+    KEY_FULL,
+    PIN_NOT_SET,
+    RESIDENT_KEY_UNSUPPORTED,
+    UNSUPPORTED_ALGORITHM,
+)
 from bridge.client.session import Session
-from bridge.client.webauthn.registration import register
-from bridge.client.webauthn.request import RegistrationRequest
 from bridge.ctap.replies import speaks_ctap2
 from bridge.ctap.status import ERR
-from bridge.enroll.fleet import LOCK, Entry, Fleet
-from bridge.enroll.owners import next_owner, owners
-from bridge.enroll.pins import NewPin, Pins
-from bridge.enroll.profile import Profile
-from bridge.enroll.reasons import (
-    ENROLLED_TO_ANOTHER,
-    ENROLLMENT_REVOKED,
-    INVALID_USER_NAME,
-    ROSTER_EXHAUSTED,
-    USER_REQUIRED,
-)
+from bridge.enroll.fleet import LOCK, Entry
+from bridge.enroll.issuer import Issuer, Made
+from bridge.enroll.pins import Pins
+from bridge.enroll.plan import Plan
+from bridge.enroll.profile import LUKS
+from bridge.enroll.reasons import ENROLLED_TO_ANOTHER, ENROLLMENT_REVOKED
 from bridge.enroll.recognition import Recognition, is_protected
-from bridge.enroll.roster import Person, Roster
-from bridge.store import Credential, Source
+from bridge.enroll.roster import Person
+from bridge.store import Credential
 from bridge.store.enrollments import RP_ID, EnrolledKey, Enrollment, Issued, Stage
-from bridge.trust.judge import judge_registration
-from bridge.trust.sources import Trust
-from bridge.verify.expected import RawExpected
 from bridge.wire.codec import Binary
 from bridge.wire.errors import BridgeError
 from transports.errors import ProtocolError
 
-# As OpenSSH does: without the PIN, a passkey answers only those who know its ID.
-_PASSKEY_PROTECTION = "userVerificationOptionalWithCredentialIDList"
 # What a key may show only when it is asked for a credential.
 _UNSUITABLE = (KEY_FULL, PIN_NOT_SET, UNSUPPORTED_ALGORITHM)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Plan:
-    """What is wanted of a key."""
-
-    fleet: Fleet
-    trust: Trust
-    profile: Profile
-    rp_ids: Sequence[str]
-    user: str | None = None  # The key must be this user's.
-    roster: Roster | None = None
-    default_user: str | None = None  # For a new key, if there is neither of the above.
-    new_pin: NewPin | None = None
+_NOBODY = Person("enrollment")
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,9 +65,9 @@ class _Enroller:
         self.session, self.plan = session, plan
         self.profile, self.fleet, self.store = plan.profile, plan.fleet, plan.fleet.store
         self.pins = Pins(session, plan.profile.pin, plan.new_pin)
-        self.recognition = Recognition(session)
+        self.recognition, self.issuer = Recognition(session), Issuer(session, plan)
         self.unfinished: str | None = None  # The ID of the key's enrollment, if that is pending.
-        device, info = session.device, session.current_info()
+        info, device = session.current_info(), session.device
         self.key = EnrolledKey(
             name=device.name,
             transport=device.transport,
@@ -97,18 +78,23 @@ class _Enroller:
         )
 
     def run(self) -> Outcome:
+        if LUKS in self.plan.rp_ids and "hmac-secret" not in self.session.info.extensions:
+            raise EXTENSION_UNSUPPORTED(
+                f"{self.key.name} lacks hmac-secret, which disks need. Use another key."
+            )
         entries = self.fleet.entries()
-        known = self.recognition.find([entry.enrollment for entry in entries if entry.holds_key])
+        known = self.recognition.find(entries, by_passkey=self.profile.identify_by == "passkey")
         entry = self.fleet.entry((known or self._admit(entries)).id)
         missing = self._missing(entry)
-        if not missing and entry.state is Stage.ENROLLED:
+        if not (missing or entry.state is Stage.PENDING or self._lacks_passkey(entry.enrollment)):
             return Outcome(entry, changed=False)
         self.recognition.prove()
         self._complete(entry.enrollment, missing)
-        return Outcome(self.fleet.entry(entry.enrollment.id), changed=True)
+        done = self.fleet.entry(entry.enrollment.id)
+        return Outcome(done, changed=done != entry)
 
     def _admit(self, entries: Sequence[Entry]) -> Enrollment:
-        self._owner(entries)  # Nobody touches a key for which there is no one.
+        self.plan.owner(entries)  # Nobody touches a key for which there is no one.
         self._check_suitable()
         initial_pin = self.pins.wanted
         if initial_pin:
@@ -116,23 +102,25 @@ class _Enroller:
             if self.session.info.options.get("alwaysUv") and not is_protected(self.session.info.options):
                 self.pins.set_initial(None)  # Such a key does nothing without one.
         # A passkey needs its owner's name, and a verified credential the PIN, so neither can come first.
-        apart = self.profile.discoverable or (self.pins.wanted and self._verifies)
-        made = self._register(RP_ID if apart else self.plan.rp_ids[0], Person("enrollment"), _new_handle())
-        credential = self._issued(made)
-        if hidden := self.recognition.is_hidden(credential):
-            self._make_recognisable(credential)
+        apart = self.profile.discoverable or (self.pins.wanted and self.profile.verifies)
+        with self._refusing_the_unsuitable():
+            first = RP_ID if apart else self.plan.rp_ids[0]
+            made = self._accepted(self.issuer.make(first, _NOBODY, _new_handle(), passkey=False))
+        identifying = self._issued(made)
+        if hidden := self.recognition.is_hidden(identifying):
+            self._make_recognisable(identifying)
         with self.store.database.exclusive(LOCK):
-            owner = self._owner(self.fleet.entries())
+            owner = self.plan.owner(self.fleet.entries())
             enrollment = replace(
                 self._new_enrollment(Stage.PENDING),
                 user=owner.user,
                 display_name=owner.display_name,
-                identifying_credential=credential,
+                identifying_credential=identifying,
                 hides_credentials=hidden,
                 next_handle=_new_handle(),
                 initial_pin=initial_pin,
             )
-            if not apart:
+            if not (apart or self.issuer.pam_needs_passkey(made.rp_id, hidden=hidden)):
                 self._keep(enrollment, made)
             self.store.enrollments.add(enrollment)
         self.session.notice("key_assigned", f"{self.key.name} at {self.key.port} goes to {owner.user}.")
@@ -141,7 +129,7 @@ class _Enroller:
         return enrollment
 
     def _make_recognisable(self, hidden: Issued) -> None:
-        """A key that cannot show it again would take another row at each insertion."""
+        """A key that cannot show its credential again would take another row at each insertion."""
         if is_protected(self.session.current_info().options):
             return
         if self.pins.wanted:
@@ -149,25 +137,6 @@ class _Enroller:
         elif self.recognition.ask_with_user(hidden.rp_id, {hidden.credential_id: hidden}) is None:
             advice = "Set one with `fido-bridge key pin set`, or give the profile a `pin.initial`."
             raise self._refuse(PIN_NOT_SET(f"{self.key.name} signs only with a PIN, and has none. {advice}"))
-
-    def _owner(self, entries: Sequence[Entry]) -> Person:
-        plan = self.plan
-        if plan.user:
-            people = plan.roster.people if plan.roster else ()
-            listed = next((each for each in people if each.user.casefold() == plan.user.casefold()), None)
-            if listed and listed.user != plan.user:  # It would take that row, but not give that login.
-                raise INVALID_USER_NAME(f"The roster spells {plan.user!r} as {listed.user!r}. Give that.")
-            return listed or Person(plan.user)
-        if plan.roster is not None:
-            if person := next_owner(owners(plan.roster.people, entries, 1)):
-                return person
-            raise ROSTER_EXHAUSTED(
-                f"All {len(plan.roster.people)} people on the roster of {self.fleet.profile} have a key. "
-                "Add a row, or name the owner of this one with --user."
-            )
-        if plan.default_user:
-            return Person(plan.default_user)
-        raise USER_REQUIRED("The key is new. Name its owner with --user, or give the profile a `roster`.")
 
     def _missing(self, entry: Entry) -> list[str]:
         owner, active, revoked = entry.enrollment.user, entry.rp_ids("active"), entry.rp_ids("revoked")
@@ -177,7 +146,13 @@ class _Enroller:
             raise ENROLLMENT_REVOKED(f"{self.key.name} was the key of {owner}, and is revoked. {again}")
         if self.plan.user not in (None, owner):
             raise ENROLLED_TO_ANOTHER(f"{self.key.name} is the key of {owner}. {again}", user=owner)
-        return [] if revoked else [rp_id for rp_id in self.plan.rp_ids if rp_id not in active]
+        hidden = entry.enrollment.hides_credentials
+        usable = {
+            each.rp_id
+            for each in entry.issued("active")
+            if each.discoverable or not self.issuer.pam_needs_passkey(each.rp_id, hidden=hidden)
+        }
+        return [] if revoked else [rp_id for rp_id in self.plan.rp_ids if rp_id not in usable]
 
     def _complete(self, enrollment: Enrollment, missing: Sequence[str]) -> None:
         pending = enrollment.stage is Stage.PENDING
@@ -186,14 +161,23 @@ class _Enroller:
             self.pins.set_initial(enrollment.user)
         for rp_id in missing:
             self._add(self.fleet.entry(enrollment.id).enrollment, rp_id)
+        if self._lacks_passkey(enrollment):
+            self._add_identifying_passkey(enrollment)
         if pending:
             self.pins.apply_rules(initial=enrollment.initial_pin)
-            self.fleet.change(enrollment.id, lambda current: setattr(current, "stage", Stage.ENROLLED))
+            stage = Stage.UNAPPROVED if self.profile.approval else Stage.ENROLLED
+            self.fleet.change(enrollment.id, lambda current: setattr(current, "stage", stage))
 
     def _add(self, enrollment: Enrollment, rp_id: str) -> None:
         assert enrollment.user
         assert enrollment.next_handle
-        made = self._register(rp_id, Person(enrollment.user, enrollment.display_name), enrollment.next_handle)
+        owner, hidden = Person(enrollment.user, enrollment.display_name), enrollment.hides_credentials
+        wanted = self.profile.discoverable and rp_id != LUKS  # The volume's header holds the ID.
+        passkey = wanted or self.issuer.pam_needs_passkey(rp_id, hidden=hidden)
+        with self._refusing_the_unsuitable():
+            made = self._accepted(
+                self.issuer.make(rp_id, owner, enrollment.next_handle, passkey=passkey, hidden=hidden)
+            )
         self.fleet.change(enrollment.id, lambda current: self._keep(current, made))
 
     def _keep(self, enrollment: Enrollment, made: Credential) -> None:
@@ -203,87 +187,65 @@ class _Enroller:
         enrollment.next_handle = _new_handle()
         enrollment.hook_due = bool(self.profile.hook)
 
-    @property
-    def _verifies(self) -> bool:
-        return self.profile.user_verification == "required"
+    def _lacks_passkey(self, enrollment: Enrollment) -> bool:
+        """A key that cannot be given one now is still recognised, only more slowly."""
+        if self.profile.identify_by != "passkey" or enrollment.identifying_passkey:
+            return False
+        info = self.session.current_info()
+        needs_pin = uv.decide(info.options, "discouraged", "make-discoverable") is uv.Method.PIN
+        locked = needs_pin and (info.force_pin_change or not (self.pins.can_ask_pin or self.pins.entered))
+        return bool(info.options.get("rk")) and info.remaining_disc_creds != 0 and not locked
+
+    def _add_identifying_passkey(self, enrollment: Enrollment) -> None:
+        # One handle for the store and profile: it can replace only a passkey that is of no more use.
+        salt = self.store.salts.get("identifying passkeys")
+        handle = Binary(hmac.digest(salt, self.fleet.profile.encode(), "sha256"))
+        try:
+            made = self.issuer.make(RP_ID, _NOBODY, handle, passkey=True)
+        except CtapError as error:
+            if error.code != ERR.KEY_STORE_FULL:
+                raise
+            self.session.notice("key_full", f"{self.key.name} is full, so it gets no identifying passkey.")
+            return
+        passkey = self._issued(self._accepted(made))
+        asked_with_pin = enrollment.hides_credentials or passkey.made_with_pin
+        passkey.discoverable = asked_with_pin or self.recognition.offers(passkey)
+        self.fleet.change(enrollment.id, lambda current: setattr(current, "identifying_passkey", passkey))
 
     def _check_suitable(self) -> None:
         """Refuse, before any touch, a key that could not go all the way."""
-        info, name = self.session.info, self.key.name
+        info, name, rp_ids = self.session.info, self.key.name, self.plan.rp_ids
         offered = {entry.get("alg") for entry in info.algorithms}
         try:
-            if offered and any(offered.isdisjoint(self.profile.algorithms_for(x)) for x in self.plan.rp_ids):
+            if offered and any(offered.isdisjoint(self.issuer.algorithms(rp_id)) for rp_id in rp_ids):
                 raise self._lacks_algorithms()
             if self.profile.discoverable and not info.options.get("rk"):
                 raise RESIDENT_KEY_UNSUPPORTED(f"{name} cannot hold passkeys. Use another key.")
             room = info.remaining_disc_creds
-            if self.profile.discoverable and room is not None and room < len(self.plan.rp_ids):
+            if self.profile.discoverable and room is not None and room < len({*rp_ids} - {LUKS}):
                 raise refusal(ERR.KEY_STORE_FULL, self.session.device)
-            if self._verifies and not self.pins.wanted:
+            if self.profile.verifies and not self.pins.wanted:
                 check_possible(self.session, uv.available(info.options))
         except BridgeError as error:
             raise self._refuse(error) from None
 
-    def _register(self, rp_id: str, person: Person, handle: Binary) -> Credential:
-        """Make a credential, verify it, and hold the key to the profile's policy."""
-        profile, session, digest = self.profile, self.session, secrets.token_bytes(32)
-        only_identifies = rp_id == RP_ID
-        discoverable = profile.discoverable and not only_identifies
-        algorithms = profile.algorithms_for(rp_id)
-        wanted = options.RegistrationOptions(
-            rp=options.RelyingParty(id=rp_id),
-            user=options.User(id=handle, name=person.user, display_name=person.display_name or person.user),
-            pub_key_cred_params=tuple(options.CredentialParameters(alg=alg) for alg in algorithms),
-            authenticator_selection=options.AuthenticatorSelection(
-                resident_key="required" if discoverable else "discouraged",
-                user_verification="discouraged" if only_identifies else profile.user_verification,
-            ),
-            attestation="direct",
-            extensions=options.ExtensionInputs(
-                credential_protection_policy=_PASSKEY_PROTECTION if discoverable else None
-            ),
-        )
-        with self._refusing_the_unsuitable():
-            answer = register(session, RegistrationRequest(wanted, rp_id, digest))
-        expected = RawExpected(
-            rp_id=rp_id,
-            client_data_hash=digest,
-            algorithms=tuple(algorithms),
-            require_user_verification=self._verifies and not only_identifies,
-            require_conforming_certificate=any(
-                policy and policy.needs_attestation for policy in (profile.accept, self.plan.trust.config)
-            ),
-        )
-        judgement = judge_registration(
-            self.plan.trust,
-            bytes(answer.response.attestation_object),
-            expected,
-            policy=profile.accept,
-            virtual=session.device.virtual,
-        )
-        verdict = judgement.verdict
+    def _accepted(self, made: Made) -> Credential:
+        verdict = made.verdict
         self.key.model, self.key.trust = verdict.model.name if verdict.model else None, verdict.trust
-        if judgement.verified is None:
+        self.key.virtual |= verdict.virtual
+        if made.credential is None:
             raise self._refuse(verdict.as_error(f"{self.key.name} at {self.key.port} is refused."))
-        made = Credential.registered(rp_id, judgement.verified, verdict, Source.ENROLLMENT)
-        return replace(
-            made, user_handle=handle, discoverable=discoverable, transports=answer.response.transports
-        )
+        return made.credential
 
     def _issued(self, made: Credential, *, hidden: bool = False) -> Issued:
-        issued = Issued(
+        return Issued(
             rp_id=made.rp_id,
             credential_id=made.credential_id,
             public_key=made.public_key,
             discoverable=bool(made.discoverable),
             made_with_pin=made.user_verified and self.pins.entered,
+            verification=self.issuer.verification(made.rp_id, hidden=hidden),
         )
-        # pam_u2f asks for a PIN only if the mapping says so, and some keys sign nothing without it.
-        offers = self.session.current_info().options
-        insists = is_protected(offers) and (hidden or (offers.get("alwaysUv") and not offers.get("uv")))
-        if (self._verifies or insists) and made.rp_id != RP_ID:
-            issued.verification = "builtIn" if offers.get("uv") else "pin"
-        return issued
 
     @contextmanager
     def _refusing_the_unsuitable(self) -> Iterator[None]:

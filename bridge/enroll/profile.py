@@ -9,10 +9,10 @@ from typing import Annotated, Literal, NamedTuple, get_args
 
 from msgspec import Meta, Struct, field
 
-from bridge.enroll.roster import Roster, read_roster
+from bridge.enroll.roster import LoginRule, Roster, read_roster
 from bridge.trust.policy import Policy
 
-PAM, SSH = "pam://", "ssh:"
+PAM, SSH, LUKS = "pam://", "ssh:", "io.systemd.cryptsetup"
 THIS_HOST = f"{PAM}$HOSTNAME"
 LONGEST_SECONDS = 600
 _LONGEST_RP_ID = 253
@@ -53,6 +53,8 @@ class Outputs(_Section, frozen=True, kw_only=True):
 class Profile(_Section, frozen=True, kw_only=True):
     automatic: bool = False
     readers: tuple[str, ...] = ()
+    approval: bool = False
+    identify_by: Literal["credential", "passkey"] = "credential"
     rp_ids: tuple[str, ...] = ()
     discoverable: bool = False
     user_verification: Literal["discouraged", "preferred", "required"] = "discouraged"
@@ -63,6 +65,8 @@ class Profile(_Section, frozen=True, kw_only=True):
     roster: Path | None = None
     roster_column: str | None = None
     roster_encoding: str | None = None
+    login: LoginRule = "as-written"
+    keys_per_person: Annotated[int, Meta(ge=1, le=24)] = 1
     outputs: Outputs = field(default_factory=Outputs)
     hook: tuple[str, ...] = ()
     timeout: Annotated[int, Meta(ge=1, le=LONGEST_SECONDS)] = 120
@@ -73,6 +77,8 @@ class Profile(_Section, frozen=True, kw_only=True):
                 raise ValueError(f"{rp_id!r} is not an RP ID, such as pam://host, ssh: or example.com")
         if self.user and self.roster:
             raise ValueError("it has both `user` and `roster`; keep one")
+        if not self.roster and (self.keys_per_person > 1 or self.login != "as-written"):
+            raise ValueError("`keys_per_person` and `login` apply to a `roster`, and it has none")
         if self.automatic or self.readers:
             if not (self.user or self.roster):
                 raise ValueError("automatic enrollment needs `roster` or `user`, as it has nobody to ask")
@@ -93,16 +99,23 @@ class Profile(_Section, frozen=True, kw_only=True):
     def has_outputs(self) -> bool:
         return self.outputs != Outputs()
 
+    @property
+    def verifies(self) -> bool:
+        return self.user_verification == "required"
+
     def read_roster(self) -> Roster | None:
-        return read_roster(self.roster, self.roster_encoding, self.roster_column) if self.roster else None
+        if self.roster is None:
+            return None
+        return read_roster(self.roster, self.roster_encoding, self.roster_column, self.login)
 
     def wanted(self, *exports: str | None) -> list[str]:
         """The RP IDs to enroll. Where the profile names none, those that its outputs and `exports` need."""
         rp_ids: Sequence[str] = self.rp_ids
         if not rp_ids:
             ssh = bool(self.outputs.ssh) or "ssh" in exports
-            pam = bool(self.outputs.pam_u2f) or "pam-u2f" in exports or not ssh
+            pam = bool(self.outputs.pam_u2f) or "pam-u2f" in exports or not (ssh or "luks" in exports)
             rp_ids = [THIS_HOST] * pam + [SSH] * ssh
+        rp_ids = [*rp_ids, *[LUKS] * ("luks" in exports)]
         return [*dict.fromkeys(rp_id.replace("$HOSTNAME", socket.gethostname()) for rp_id in rp_ids)]
 
     def algorithms_for(self, rp_id: str) -> list[int]:

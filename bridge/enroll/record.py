@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 from bridge.enroll import names
+from bridge.store.enrollments import Verification
 from bridge.verify.cose import CoseKey
 from bridge.wire.codec import Binary, Message
 
@@ -19,7 +18,7 @@ class Record(Message, kw_only=True):
     public_key: Binary  # COSE_Key
     algorithm: str  # Its name, such as ES256.
     discoverable: bool
-    verification: Literal["pin", "builtIn"] | None
+    verification: Verification | None
     model: str | None
     aaguid: str | None
     trust: str | None

@@ -1,14 +1,15 @@
-"""CSV as spreadsheets save it: any usual separator, a title above the header, and any spelling of that."""
+"""Tables as spreadsheets save them: any usual separator, a title above the header, any spelling of that."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 _SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 200  # Rows.
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,15 @@ class Row:
 
 
 @dataclass(frozen=True, slots=True)
+class Grid:
+    """One way to read a file as rows."""
+
+    rows: list[Row]
+    separator: str = ","
+    broken_at: int = 0  # The line at which the rows stop making sense.
+
+
+@dataclass(frozen=True, slots=True)
 class Sheet:
     separator: str
     above: list[Row]
@@ -46,33 +56,41 @@ class Malformed(Exception):
 
 
 def plain_title(cell: str) -> str:
-    """`User Name`, `user_name` and `USERNAME:` are one title."""
-    return re.sub(r"[\W_]", "", cell).casefold()
+    """`User Name`, `user_name`, `USERNAME:` and `User name [Required]` are one title."""
+    return re.sub(r"(?<=\w) ?\[[\w ]{1,20}\]|[\W_]", "", cell).casefold()
 
 
-def read_sheet(text: str, titles: Collection[str], others: Collection[str] = ()) -> Sheet | None:
+def read_sheet(text: str, titles: Collection[str]) -> Sheet | None:
+    return find_sheet(split(text), titles)
+
+
+def split(text: str) -> list[Grid]:
+    """CSV, by each of the usual separators that it holds."""
+    return [_split(text, each) for each in _SEPARATORS if each in text or each == _SEPARATORS[0]]
+
+
+def find_sheet(grids: Sequence[Grid], titles: Collection[str], others: Collection[str] = ()) -> Sheet | None:
     """None unless a row has one of `titles`. `others` may stand beside it. Raises `Malformed`."""
     wanted = {*map(plain_title, titles)}
     best: tuple[int, Sheet] | None = None
     failure = None
-    for separator in _SEPARATORS:
-        rows, problem = _split(text, separator)
-        headers = [row for row in rows if wanted.intersection(map(plain_title, row.cells))]
+    for grid in grids:
+        rows = grid.rows
+        headers = [row for row in rows[:_HEADER_WITHIN] if wanted.intersection(map(plain_title, row.cells))]
         if not headers:
-            failure = failure or problem
+            failure = failure or grid.broken_at
             continue
         # A title may be the one word "User", or "Account,Sales", above the true header.
         header = max(headers[:2], key=lambda row: (row.width > 1, row.count([*titles, *others])))
         index = rows.index(header)
         if best is None or len(header.cells) > len(best[1].header.cells):
-            best = problem, Sheet(separator, rows[:index], header, rows[index + 1 :])
+            best = grid.broken_at, Sheet(grid.separator, rows[:index], header, rows[index + 1 :])
     if line := (best[0] if best else failure):
         raise Malformed(f"line {line} has a quote that is not closed where its cell ends")
     return best[1] if best else None
 
 
-def _split(text: str, separator: str) -> tuple[list[Row], int]:
-    """The rows, and the line at which they stop making sense, or 0."""
+def _split(text: str, separator: str) -> Grid:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     rows, line = [], 1
     try:
@@ -80,5 +98,5 @@ def _split(text: str, separator: str) -> tuple[list[Row], int]:
             rows.append(Row(line, cells))
             line = reader.line_num + 1
     except csv.Error:
-        return rows, line
-    return rows, 0
+        return Grid(rows, separator, line)
+    return Grid(rows, separator)

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 # Enrollments span RP IDs, and decide who can log in. So they are granted as an RP ID of their own.
 RP_ID = "fido-bridge:enrollment"
 
+Verification = Literal["pin", "builtIn"]
+
 
 class Stage(StrEnum):
     PENDING = "pending"
@@ -55,7 +57,7 @@ class Issued(Message, kw_only=True):
     public_key: Binary  # COSE_Key
     discoverable: bool = False
     made_with_pin: bool = False
-    verification: Literal["pin", "builtIn"] | None = None  # What each use must show besides a touch.
+    verification: Verification | None = None  # What each use must show besides a touch.
 
 
 class Disk(Message, kw_only=True):
@@ -82,7 +84,7 @@ class Enrollment(Message, kw_only=True):
     # The credential by which the key is recognised. Exports and the table have other names for these two.
     identifying_credential: Issued | None = field(default=None, name="mark")
     hides_credentials: bool = field(default=False, name="markHidden")  # From a user who is not verified.
-    identifying_passkey: Issued | None = None  # With `identify_by: passkey`: the key names it unasked.
+    identifying_passkey: Issued | None = None  # Its `discoverable` is false if the key will not offer it.
     issued: list[Issued] = field(default_factory=list)
     # No recorded credential has this user handle, so it can replace only a passkey whose answer was lost.
     next_handle: Binary | None = None
@@ -142,6 +144,7 @@ class Enrollments:
         *,
         rp_ids: Collection[str] | None = None,
         profile: str | None = None,
+        user: str | None = None,
         refused: bool | None = None,
         newest_first: bool = False,
         limit: int = queries.DEFAULT_PAGE,
@@ -153,6 +156,8 @@ class Enrollments:
         query = _ALL.order_by(number.desc() if newest_first else number).limit(limit + 1)
         if profile is not None:
             query = query.where(table.c.profile == profile)
+        if user is not None:
+            query = query.where(table.c.user == user)
         if refused is not None:
             is_refused = table.c.stage == Stage.REFUSED
             query = query.where(is_refused if refused else ~is_refused)

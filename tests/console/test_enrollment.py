@@ -45,7 +45,7 @@ def test_the_roster_fills_as_keys_are_enrolled_refused_and_revoked(person, daemo
     person.open_tab("Enrolled keys")
     person.press("Revoke the key of alice")
     person.press("Revoke")
-    person.sees("0 of 2 have a key")
+    person.sees("0 of 2 have a key", "People who need a key: 2")
     expect(person.find("cell", "Revoked")).to_be_visible()
     assert [each.revoked for each in daemon.bridge.store.credentials.page().items] == [True]
     person.check_accessibility()
@@ -68,3 +68,27 @@ def test_a_help_desk_sees_a_broken_profile_and_searches_its_roster_once_mended(v
         expect(visitor.find("row")).to_have_count(1 + 51)
         visitor.type("Search", "USER50")
         expect(visitor.find("row")).to_have_count(1 + 1)
+
+
+def test_keys_are_approved_or_rejected_and_a_leavers_key_is_pointed_out(person, daemon, tmp_path):
+    mapping = tmp_path / "mapping"
+    write("staff.yaml", f"{{roster: people.csv, approval: true, outputs: {{pam_u2f: {mapping}}}}}")
+    write("people.csv", "user\nalice\nbob\n")
+    enroll_a_new_key(daemon)
+    enroll_a_new_key(daemon)
+    person.visit("Enrollment")
+    person.sees("0 of 2 have a key", "Keys that await approval", "Nobody needs a key")
+    person.check_accessibility()
+    person.press("Reject the key of bob")
+    person.press("Reject")
+    person.sees("The next key goes to bob")
+    assert not mapping.exists()
+    person.press("Approve the key of alice")
+    person.press("Approve")
+    person.sees("1 of 2 have a key")
+    assert mapping.read_text().startswith("alice:")
+
+    write("people.csv", "user,enabled\nalice,false\nbob,true\n")
+    person.press("Refresh")
+    person.sees("Keys whose owner is disabled or off the roster", "Its owner is disabled")
+    person.check_accessibility()

@@ -101,7 +101,9 @@ def test_status_list_revoke_forget_and_sync(cli, daemon, station):
     assert "unknown_enrollment" in cli("enroll", "revoke", "other").stderr
     assert cli("enroll", "sync").stdout == "Up to date: staff.\n"
     station.roster.unlink()
-    assert "people.csv: No such file" in cli("enroll", "status").stdout
+    for command in (("enroll", "status"), ("doctor",)):
+        result = cli(*command)
+        assert ("people.csv: No such file" in result.stdout, result.exit_code) == (True, 1)
 
 
 def test_a_terminal_is_asked_for_the_owner_and_the_first_pin(daemon, station):

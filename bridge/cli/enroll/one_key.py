@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from bridge.cli.backend import connect
-from bridge.cli.enroll.conversation import Conversation, announce, profile_option
+from bridge.cli.enroll.conversation import Conversation, announce, pin_sheet_option, profile_option
 from bridge.cli.options import (
     config_option,
     device_option,
@@ -40,6 +40,11 @@ from bridge.sdk import Json
     "--ssh-dir", type=click.Path(path_type=Path), metavar="DIR", help="Write SSH key files to DIR/USER/."
 )
 @click.option("--new-pin-file", metavar="FILE", help="Read the first PIN that a profile wants from FILE.")
+@pin_sheet_option
+@click.option(
+    "--luks", type=click.Path(path_type=Path), metavar="DEVICE", help="Let the key open this LUKS2 volume."
+)
+@click.option("--passphrase-file", metavar="FILE", help="Read the volume's existing passphrase from FILE.")
 @json_option
 @socket_option
 @state_dir_option
@@ -62,7 +67,11 @@ def _enroll(options: dict[str, Any]) -> None:
     device, pin_file = options["device"], options["new_pin_file"]
     if options["as_json"] and options["kind"] not in (None, "json"):
         raise click.UsageError("--json is --format json, and goes with no other format.")
-    request = {
+    if pin_file is not None and options["pin_sheet"]:
+        raise click.UsageError("--pin-sheet is for generated PINs, and does not go with --new-pin-file.")
+    if options["passphrase_file"] is not None and not options["luks"]:
+        raise click.UsageError("--passphrase-file goes with --luks DEVICE.")
+    request: Json = {
         "profile": options["profile"],
         "device": device,
         "rpIds": options["rp_ids"],
@@ -71,13 +80,27 @@ def _enroll(options: dict[str, Any]) -> None:
         "sshFiles": options["ssh_dir"] is not None,
     }
     new_pin = None if pin_file is None else read_pin_file(pin_file)
-    with connect(
-        options["socket"], options["state_dir"], options["config"], [device] if device else []
-    ) as backend:
-        reply = Conversation(backend, options["terminal"], new_pin).enroll(request, "the key", _login())
+    disk = None
+    if options["luks"]:
+        from bridge.cli.enroll.disk import DiskEnrollment
+
+        disk = DiskEnrollment(options["luks"], options["passphrase_file"])
+        request["disk"] = disk.request
+    specs = [device] if device else []
+    with connect(options["socket"], options["state_dir"], options["config"], specs) as backend:
+        conversation = Conversation(backend, options["terminal"], new_pin, options["pin_sheet"])
+        reply = conversation.enroll(request, "the key", _login())
     announce(reply)
+    if reply["enrollment"]["state"] == "unapproved":
+        if options["ssh_dir"]:
+            tell("Then run this command again, for the SSH files.")
+        return
+    if disk:
+        disk.finish(reply)
     if options["ssh_dir"]:
-        _write_ssh_files(options["ssh_dir"], reply)
+        from bridge.cli.enroll.ssh_files import write_ssh_files
+
+        write_ssh_files(backend, options["ssh_dir"], reply)
     elif reply["format"] == "ssh":
         tell("`ssh -i` needs the key handle file. Add --ssh-dir DIR to have it written there.")
     click.echo(reply["export"], nl=False)
@@ -88,20 +111,3 @@ def _login() -> str | None:
         return (os.geteuid() == 0 and os.environ.get("SUDO_USER")) or getpass.getuser()
     except (KeyError, OSError):  # A container may run under a number that has no name.
         return None
-
-
-def _write_ssh_files(folder: Path, reply: Json) -> None:
-    from bridge.enroll.outputs import ssh
-    from bridge.enroll.outputs.files import write_ssh_folder
-    from bridge.enroll.outputs.formats import FORMATS
-    from bridge.enroll.record import Record, Snapshot
-    from bridge.wire import codec
-
-    records = codec.convert(reply["records"], list[Record])
-    records = FORMATS["ssh"].select(records, [record.rp_id for record in records])
-    write_ssh_folder(folder.absolute(), Snapshot(live=records, withdrawn=[]))
-    for record in records:
-        if (handle := folder / record.user / ssh.file_name(record)).exists():
-            tell(f"The key handle file is {handle}.")
-        else:
-            tell(f"{handle} was moved or deleted. To have it written again, delete {handle.name}.pub too.")

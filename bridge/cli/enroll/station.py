@@ -7,6 +7,7 @@ import os
 import sys
 import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -14,8 +15,10 @@ from bridge.cli.enroll.conversation import (
     Conversation,
     announce,
     describe_key,
-    describe_owner,
+    describe_outcome,
+    pin_sheet_option,
     profile_option,
+    warn,
 )
 from bridge.cli.options import config_option, device_option, devices_option, json_option, with_backend
 from bridge.cli.output import print_json, say, tell
@@ -23,29 +26,42 @@ from bridge.cli.terminal import Terminal
 from bridge.sdk import Client, Json
 from bridge.wire.errors import BridgeError
 
+if TYPE_CHECKING:
+    from bridge.cli.enroll.pin_sheet import PinSheet
+
 
 @click.command()
 @profile_option
 @devices_option
+@pin_sheet_option
 @json_option
 @with_backend
-def watch(backend: Client, profile: str | None, devices: tuple[str, ...], as_json: bool) -> None:
+def watch(
+    backend: Client, profile: str | None, devices: tuple[str, ...], pin_sheet: PinSheet | None, as_json: bool
+) -> None:
     """Enroll every key that is present or arrives, all at once, until interrupted."""
-    status = backend.request("GET", "/enrollments/status", query={"profile": profile or "default"})
+    status = backend.request(
+        "GET", "/enrollments/status", query={"profile": profile or "default", "limit": 1}
+    )
     if problem := status["profiles"][0]["problem"]:
         raise click.ClickException(problem)
     tell("Plug in keys, and touch each whenever it blinks. Ctrl-C ends this.")
     try:
         for event in backend.events():
             if event["event"] == "added":
-                arguments = (backend, profile, event["device"], devices, as_json)
+                arguments = (backend, profile, event["device"], devices, pin_sheet, as_json)
                 threading.Thread(target=_enroll_arrival, args=arguments, daemon=True).start()
     except KeyboardInterrupt:
         tell("A key that is not done yet is finished when it is next enrolled.")
 
 
 def _enroll_arrival(
-    backend: Client, profile: str | None, device: Json, named: tuple[str, ...], as_json: bool
+    backend: Client,
+    profile: str | None,
+    device: Json,
+    named: tuple[str, ...],
+    sheet: PinSheet | None,
+    as_json: bool,
 ) -> None:
     key = describe_key(device)
 
@@ -56,15 +72,15 @@ def _enroll_arrival(
     try:
         unnamed = {device["id"], device["path"]}.isdisjoint(named)
         request = {"profile": profile, "device": device["id"], "awaitTaps": False, "skipVirtual": unnamed}
-        reply = Conversation(backend, Terminal(), show=show).enroll(request, key, None)
+        reply = Conversation(backend, Terminal(), sheet=sheet, show=show).enroll(request, key, None)
     except BridgeError as error:
         tell(f"{key}: {error.message} [{error.reason_code}]", colour="red")
         reply = {"error": error.to_json()}
     if as_json:
         click.echo(json.dumps({"device": device["id"], **reply}))
     elif "error" not in reply:
-        verb = "enrolled" if reply["changed"] else "already enrolled"
-        say(f"{key}: {verb} to {describe_owner(reply['enrollment'])}", bold=True)
+        say(f"{key}: {describe_outcome(reply)}", bold=True)
+        warn(reply)
 
 
 @click.command()

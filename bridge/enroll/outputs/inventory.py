@@ -80,10 +80,11 @@ def _id(record: Record) -> str:
 
 def _cells(record: Record) -> dict[str, str]:
     values = codec.to_json(record)
-    return {name: _cell(values[name]) for name in _COLUMNS}
+    return {name: cell(values[name]) for name in _COLUMNS}
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
+    """Text that no spreadsheet takes for a formula."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if value is None else _FORMULA.sub(r"\1'", printable(value))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from base64 import b64encode
 from collections.abc import Sequence
@@ -16,23 +17,30 @@ _TYPES = {_ES256: "sk-ecdsa-sha2-nistp256@openssh.com", _EDDSA: "sk-ssh-ed25519@
 _FILE_NAMES = {_ES256: "id_ecdsa_sk", _EDDSA: "id_ed25519_sk"}
 _PRESENCE, _VERIFICATION, _RESIDENT = 0x01, 0x04, 0x20  # sk-api.h
 _BLOCK_BYTES = 8
+_KEY = re.compile(r"(?:^|\s)(?:sk|ssh|ecdsa)-\S+\s+(AAAA\S+)")
 _ARMOUR = "-----{} OPENSSH PRIVATE KEY-----\n"
 _ARMOUR_WIDTH = 70
 
 
 def render(records: Sequence[Record]) -> str:
-    return "".join(f"{_TYPES[each.algorithm]} {_encoded(each)} {each.user}\n" for each in records)
+    return "".join(f"{_TYPES[each.algorithm]} {key_of(each)} {each.user}\n" for each in records)
 
 
 def merge(content: bytes, snapshot: Snapshot) -> bytes:
     """An authorized_keys file. Options that someone gave one of our keys stay."""
-    withdrawn = {*map(_encoded, snapshot.withdrawn)}
+    withdrawn = {*map(key_of, snapshot.withdrawn)}
     kept = [line for line in lines.split(content) if withdrawn.isdisjoint(line.split())]
     present = {word for line in kept for word in line.split()}
     for record in snapshot.live:
-        if _encoded(record) not in present:
+        if key_of(record) not in present:
             kept.append(("verify-required " if record.verification else "") + render([record]).rstrip())
     return lines.join(kept)
+
+
+def keys_in(content: bytes) -> list[str]:
+    """The keys of every type in an authorized_keys file."""
+    active = (line for line in lines.split(content) if not line.lstrip().startswith("#"))
+    return [found[1] for line in active if (found := _KEY.search(line))]
 
 
 def file_name(record: Record) -> str:
@@ -58,7 +66,7 @@ def _public(record: Record) -> bytes:
     return _strings(_TYPES[record.algorithm].encode(), *fields, record.rp_id.encode())
 
 
-def _encoded(record: Record) -> str:
+def key_of(record: Record) -> str:
     return b64encode(_public(record)).decode()
 
 

@@ -1,151 +1,87 @@
-"""The list of people who are to get a key, in the order in which they get one."""
+"""The list of people who are to get a key, in the order in which they get one.
+
+`source` reads a file as rows, `columns` finds the table and its logins, and `people` judges each row.
+"""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 
-from bridge.enroll import names
 from bridge.enroll.reasons import INVALID_ROSTER
-from bridge.enroll.sheet import Malformed, Row, Sheet, plain_title, read_sheet
-from bridge.files.textfile import decode_text, read_bytes
-from bridge.wire.errors import BridgeError
+from bridge.enroll.roster.columns import NAME_IT, find_table
+from bridge.enroll.roster.people import LeftOut, LoginRule, Person, read_people
+from bridge.enroll.roster.source import MAX_BYTES, WESTERN, read_source
+from bridge.files.textfile import read_bytes
 
-_USER_TITLES = ("username", "login", "login name", "sAMAccountName", "user", "account", "uid", "user id")
-_COMMON_WORDS = ("user", "login", "account")  # Titles that any cell might hold.
-_NAME_TITLES = ("display name", "full name", "name")
-_ADDRESS_TITLES = ("userPrincipalName", "e-mail", "e-mail address", "mail")
-_STAND_INS = (*_ADDRESS_TITLES, "name")  # Where no column is headed as one of login names.
-_TITLES = (*_USER_TITLES, *_ADDRESS_TITLES, *_NAME_TITLES)
-_SUM = re.compile(r"(?i:(sub)?totals?)|Sum|SUM")
-_NAME_IT = "name the column of login names in the profile, as `roster_column: TITLE`"
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_WESTERN = "cp1252"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MAX_BYTES = 16 << 20
-_INVISIBLE = "\u200b\u2060\ufeff"  # What pasting leaves around a cell.
+__all__ = ["LeftOut", "LoginRule", "Person", "Roster", "parse_roster", "read_roster"]
+
+_LISTED = 5  # Of the rows that are left out.
 
 
-@dataclass(frozen=True, slots=True)
-class Person:
-    user: str
-    display_name: str | None = None
-    line: int | None = None
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Roster:
     people: list[Person]
     warning: str | None = None
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    def find(self, user: str) -> Person | None:
+        """In any letter case."""
+        return self._by_name.get(user.casefold())
+
+    def standing(self, user: str) -> str | None:
+        """Why `user` should have no key, to follow "is". None for someone who is on the roster."""
+        if self.find(user):
+            return None
+        return self._reasons.get(user.casefold(), "not on the roster")
+
+    @cached_property
+    def _by_name(self) -> dict[str, Person]:
+        return {person.user.casefold(): person for person in self.people}
+
+    @cached_property
+    def _reasons(self) -> dict[str, str]:
+        return {row.user.casefold(): row.reason for row in self.left_out if row.user}
 
 
-def read_roster(path: Path, encoding: str | None = None, column: str | None = None) -> Roster:
-    return parse_roster(read_bytes(path, _MAX_BYTES), str(path), encoding, column)
+def read_roster(
+    path: Path, encoding: str | None = None, column: str | None = None, login: LoginRule = "as-written"
+) -> Roster:
+    return _parse_once(read_bytes(path, MAX_BYTES), str(path), encoding, column, login)
 
 
-def parse_roster(data: bytes, source: str, encoding: str | None = None, column: str | None = None) -> Roster:
+def parse_roster(
+    data: bytes,
+    name: str,
+    encoding: str | None = None,
+    column: str | None = None,
+    login: LoginRule = "as-written",
+) -> Roster:
     """`encoding` applies unless the bytes are Unicode. Raises only `BridgeError`."""
-    text, guessed = _decode(data, source, encoding)
-    sheet, titles = _find_table(text, source, column)
-    user_column = sheet.column(*titles)
-    people = _people(sheet, user_column, source)
-    warnings = [_code_page_warning(people, source)] if guessed else []
-    if titles is _STAND_INS:
-        title = sheet.header.cell(user_column)
-        warnings.append(f"{source}: the cells under {title!r} are taken for login names. Else {_NAME_IT}.")
-    return Roster(people, " ".join(warnings) or None)
+    source = read_source(data, name, encoding)
+    table = find_table(source.grids, name, column)
+    people, left_out = read_people(table, name, login)
+    warnings = [*source.warnings]
+    if source.guessed_code_page:
+        warnings.append(_code_page_warning(people, name))
+    if table.guessed and login == "as-written":
+        warnings.append(f"{name}: the cells under {table.title!r} are taken for login names. Else {NAME_IT}.")
+    if left_out:
+        more = f"; and {len(left_out) - _LISTED:,} more" * (len(left_out) > _LISTED)
+        warnings.append(f"Left out of {name}: {'; '.join(map(str, left_out[:_LISTED]))}{more}.")
+    return Roster(people, " ".join(warnings) or None, left_out)
 
 
-def _find_table(text: str, source: str, column: str | None) -> tuple[Sheet, Sequence[str]]:
-    """The table, and the titles among which is that of its login names."""
-    for titles in [(column,)] if column else [_USER_TITLES, _STAND_INS]:
-        try:
-            sheet = read_sheet(text, titles, _TITLES)
-        except Malformed as error:
-            raise INVALID_ROSTER(f"{source}: {error}. Correct it.") from None
-        if sheet is None:
-            continue
-        if not column and _header_is_doubtful(sheet):
-            raise INVALID_ROSTER(
-                f"{source}: line {sheet.header.line} may or may not be the header. Remove the rows above "
-                f"the header, and {_NAME_IT}."
-            )
-        return sheet, titles
-    if column:
-        raise INVALID_ROSTER(f"{source} has no column headed {column!r}. Correct `roster_column`.")
-    raise INVALID_ROSTER(f"{source} has no column of login names. Put `user` above them, or {_NAME_IT}.")
+_parse_once = lru_cache(maxsize=2)(parse_roster)  # Every key needs it, and a large workbook takes seconds.
 
 
-def _header_is_doubtful(sheet: Sheet) -> bool:
-    """Under `Person,Role`, the row `alice,user` is no header: `bob,admin` would get admin's login."""
-    header = sheet.header
-    if header.count(_TITLES) > 1 or header.count(_USER_TITLES) > header.count(_COMMON_WORDS):
-        return False
-    if sheet.above and sheet.above[-1].width >= header.width > 1:
-        return True
-    # Nor is the title `Account,Sales`, above an empty row and `user,room`.
-    first = next((row for row in sheet.rows if row.width), None)
-    return first is not None and first is not sheet.rows[0] and first.count(_USER_TITLES) > 0
-
-
-def _code_page_warning(people: Sequence[Person], source: str) -> str:
-    advice = f"Save it as CSV UTF-8, or name its code page in the profile, as `roster_encoding: {_WESTERN}`."
+def _code_page_warning(people: list[Person], name: str) -> str:
+    advice = f"Save it as CSV UTF-8, or name its code page in the profile, as `roster_encoding: {WESTERN}`."
     # A wrong guess would misspell a display name, but would give a login to another account.
     if doubtful := next((person for person in people if not person.user.isascii()), None):
         raise INVALID_ROSTER(
-            f"{source}, line {doubtful.line}: the file is not Unicode, so the user name may or may not be "
+            f"{name}, line {doubtful.line}: the file is not Unicode, so the user name may or may not be "
             f"{doubtful.user!r}. {advice}"
         )
-    return f"{source} is not Unicode, so its display names were read as Western. {advice}"
-
-
-def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
-    if data.startswith(_WORKBOOKS):
-        raise INVALID_ROSTER(f"{source} is a workbook. Save its sheet as CSV.")
-    try:
-        return decode_text(data, source), False
-    except BridgeError:
-        # Bytes that are UTF-8 in part are a damaged file, or an Asian code page, and surely not Western.
-        if encoding is None and (b"\0" in data or not data.decode(errors="ignore").isascii()):
-            raise
-    if encoding is None:
-        return decode_text(data.decode(_WESTERN, "replace").encode(), source), True
-    try:
-        return decode_text(data, source, encoding), False
-    except (LookupError, ValueError):
-        raise INVALID_ROSTER(
-            f"`roster_encoding` is {encoding!r}, which is no encoding. Name one such as cp1250 or cp932."
-        ) from None
-
-
-def _people(sheet: Sheet, user_column: int | None, source: str) -> list[Person]:
-    name_column = sheet.column(*_NAME_TITLES)
-    people: dict[str, Person] = {}
-    for row in sheet.rows:
-        if not row.width or (row.cells == sheet.header.cells and row.width > 1):
-            continue
-        user = names.tidy(row.cell(user_column).strip(_INVISIBLE))
-        if problem := _problem(sheet, row, user, people.get(user.casefold())):
-            raise INVALID_ROSTER(f"{source}, line {row.line}: {problem}. Correct or remove the row.")
-        display_name = " ".join(_CONTROLS.sub(" ", names.tidy(row.cell(name_column))).split())
-        people[user.casefold()] = Person(user, display_name or None, row.line)
-    return [*people.values()]
-
-
-def _problem(sheet: Sheet, row: Row, user: str, namesake: Person | None) -> str | None:
-    if "".join(row.cells[len(sheet.header.cells) :]).strip():
-        return f"it has more cells than the header, perhaps from a {sheet.separator!r} outside quotes"
-    if problem := names.problem(user):
-        return f"the user name {user[:64]!r} {problem}"
-    if " " in user:
-        return f"the user name {user!r} holds a space, so it is no login name"
-    if not plain_title(user) or (row.cell(0).strip() == user and _SUM.fullmatch(user)):
-        return f"{user!r} looks like the end of the table, not like a person"
-    if row.cells == sheet.header.cells:
-        return f"{user!r} may be the header again. If it is a person, change the header to `username`"
-    if namesake:
-        return f"{user!r} is on line {namesake.line} too"
-    return None
+    return f"{name} is not Unicode, so its display names were read as Western. {advice}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from bridge.enroll.fleet import Entry, by_profile, read_entries, snapshot
+from bridge.enroll.fleet import Entry, Fleet, by_profile, read_entries, snapshot
 from bridge.enroll.outputs.history import History
 from bridge.enroll.outputs.publication import Publication, Writer
 from bridge.enroll.outputs.writing import Failures
@@ -17,12 +17,12 @@ from bridge.service.enrollment.profiles import Profiles
 Written = dict[str | None, tuple[object, Publication]]
 
 
-def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> list[Record]:
-    """Write the outputs after a key has changed, and run its hook if due. Returns the profile's logins."""
+def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> None:
+    """Write the outputs after a key has changed, and run its hook if that is due."""
     enrollment = entry.enrollment
     announce = enrollment.id if enrollment.hook_due and entry.live else None
     if not (profile.has_outputs or announce):
-        return entry.live
+        return
     user = enrollment.user
 
     def publish(entries: Sequence[Entry]) -> None:
@@ -34,7 +34,10 @@ def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> list[Record]:
         announce = user = None
         _writer(bridge).publish(publication)
 
-    return snapshot(_until_settled(bridge, enrollment.profile, publish)).live
+    _until_settled(bridge, enrollment.profile, publish)
+    if enrollment.hook_due and entry.live:
+        fleet = Fleet(bridge.store, enrollment.profile)
+        fleet.change(enrollment.id, lambda current: setattr(current, "hook_due", False))
 
 
 def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> list[str]:
@@ -73,16 +76,14 @@ def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> 
     return [*with_outputs]
 
 
-def _until_settled(
-    bridge: Bridge, profile: str | None, publish: Callable[[Sequence[Entry]], None]
-) -> list[Entry]:
+def _until_settled(bridge: Bridge, profile: str | None, publish: Callable[[Sequence[Entry]], None]) -> None:
     """If a key was revoked while we wrote, we may have put back what its revoker had just taken out."""
     entries = read_entries(bridge.store, profile)
     while True:
         publish(entries)
         later = read_entries(bridge.store, profile)
         if _withdrawn(later) == _withdrawn(entries):
-            return entries
+            return
         entries = later
 
 

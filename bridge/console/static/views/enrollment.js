@@ -5,8 +5,8 @@ import { fill, h } from "../parts/dom.js";
 import { number } from "../parts/format.js";
 import { button, field, select } from "../parts/forms.js";
 import { loaded } from "../parts/loading.js";
-import { card, empty, figures, muted, notice, prose, tabs } from "../parts/widgets.js";
-import { enrolledList, refusedList, rosterList } from "./enrollment/lists.js";
+import { card, empty, figures, muted, notice, prose, section, tabs } from "../parts/widgets.js";
+import { attentionList, enrolledList, refusedList, rosterList } from "./enrollment/lists.js";
 
 const WATCH_MS = 2000;
 const NOTHING =
@@ -20,44 +20,58 @@ function manner({ automatic, readers, rpIds }) {
   return rpIds.length > 0 && [when, ...rpIds].join(" · ");
 }
 
-function progress({ total, done, next, warning }) {
-  const ahead = next ? ["The next key goes to ", h("bdi", next), "."] : "Nobody is waiting.";
-  return [
-    h(
-      "div.section",
-      h("div.row.apart", h("strong", `${number(done)} of ${number(total)} have a key`), muted(ahead)),
-      h("progress", { value: done, max: total, "aria-label": "Progress through the roster" }),
-    ),
-    warning && notice("warn", prose(warning)),
-  ];
+function ahead({ next, needing }) {
+  if (next) return ["The next key goes to ", h("bdi", next), "."];
+  return needing ? "Replace a revoked key by naming its owner." : "Nobody needs a key.";
 }
 
-function overview({ counts, roster, problem }) {
-  const { enrolled, pending, revoked, refused } = counts;
+function people(roster) {
+  const { total, done, needing, warning } = roster;
+  return section(
+    "People",
+    h("div.row.apart", h("strong", `${number(done)} of ${number(total)} have a key`), muted(ahead(roster))),
+    h("progress", { value: done, max: total, "aria-label": "Progress through the roster" }),
+    needing > 0 && h("p", `People who need a key: ${number(needing)}`),
+    warning && notice("warn", prose(warning)),
+  );
+}
+
+function keys({ enrolled, pending, revoked, refused, unapproved, offRoster }) {
+  const attention = Object.entries({ "To approve": unapproved, "Off the roster": offRoster }).filter(([, count]) => count);
+  const counts = [...Object.entries({ Enrolled: enrolled, Unfinished: pending, Revoked: revoked, Refused: refused }), ...attention];
+  const values = Object.fromEntries(counts.map(([label, count]) => [label, number(count)]));
+  return section("Keys", figures(values, Object.fromEntries(attention.map(([label]) => [label, "warn"]))));
+}
+
+function overview(profile, refresh) {
+  const { name, counts, roster, problem, findings } = profile;
   return [
     problem && notice("bad", prose(problem)),
-    roster && progress(roster),
-    figures({ Enrolled: number(enrolled), Unfinished: number(pending), Revoked: number(revoked), Refused: number(refused) }),
+    findings.map(({ serious, message }) => notice(serious ? "bad" : "warn", prose(message))),
+    roster && people(roster),
+    keys(counts),
+    counts.unapproved && attentionList("Keys that await approval", name, "unapproved", refresh),
+    counts.offRoster && attentionList("Keys whose owner is disabled or off the roster", name, "offRoster", refresh),
   ];
 }
 
 /** A card whose `show(profile)` brings it up to date, and leaves the chosen tab and the search as they are. */
 function profileCard(first, refresh) {
   let profile = first;
-  const [head, lists] = [h("div.stack", { "aria-live": "polite" }, overview(profile)), []];
+  const [head, lists] = [h("div.stack", { "aria-live": "polite" }, overview(profile, refresh)), []];
   function kept(list) {
     lists.push(list);
     return list;
   }
   const panels = {
-    ...(profile.roster && { Roster: () => kept(rosterList(() => profile.roster?.rows ?? [])) }),
+    ...(profile.roster && { Roster: () => kept(rosterList(profile.name)) }),
     "Enrolled keys": () => kept(enrolledList(profile.name, refresh)),
     "Refused keys": () => kept(refusedList(profile.name)),
   };
   const about = { title: profile.name, summary: manner(profile), actions: button("Refresh", refresh) };
   const element = card(about, head, tabs("People and keys", panels));
   element.show = (latest) => {
-    fill(head, overview((profile = latest)));
+    fill(head, overview((profile = latest), refresh));
     return Promise.all(lists.map((list) => list.reload()));
   };
   return element;
@@ -69,7 +83,7 @@ async function latestAttempt() {
   return JSON.stringify(events);
 }
 
-const usedProfiles = async () => (await get("/enrollments/status")).profiles.filter(isUsed);
+const usedProfiles = async () => (await get("/enrollments/status", { limit: 1 })).profiles.filter(isUsed);
 
 /** What a card's `show` does not bring up to date. */
 const outline = (profiles) => JSON.stringify(profiles.map((each) => [each.name, manner(each), Boolean(each.roster)]));

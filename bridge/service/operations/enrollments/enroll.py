@@ -15,22 +15,25 @@ from bridge.client.selection.key_selection import KeySelection
 from bridge.client.selection.touch import choose
 from bridge.client.session import Session
 from bridge.enroll import enroller, names
+from bridge.enroll.disks import DiskRequest, DiskSecret, derive_secret
 from bridge.enroll.fleet import Entry, Fleet
+from bridge.enroll.outputs.checks import Finding, check_mapping
 from bridge.enroll.outputs.formats import FORMATS
 from bridge.enroll.pins import NewPin
-from bridge.enroll.profile import LONGEST_SECONDS, SSH, Profile
+from bridge.enroll.plan import Plan
+from bridge.enroll.profile import LONGEST_SECONDS, LUKS, SSH, OutputKind, Profile
 from bridge.enroll.reasons import ENROLLMENT_REVOKED, KEY_RESERVED, VIRTUAL_KEY_NOT_NAMED
 from bridge.enroll.record import Record
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import permitted
+from bridge.service.enrollment.delivery import deliver, owner_warnings, require_login
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
-from bridge.service.enrollment.sync import sync_key
 from bridge.service.expectations import missing
 from bridge.service.operation import operation
-from bridge.service.operations.enrollments.status import EnrollmentSummary
+from bridge.service.operations.enrollments.listing import EnrollmentSummary
 from bridge.service.prompts.conversation import Interactive, converse
-from bridge.store.enrollments import RP_ID
+from bridge.store.enrollments import RP_ID, Stage
 from bridge.wire.codec import Message
 from bridge.wire.errors import INVALID_REQUEST, BridgeError
 from transports.deadline import Deadline
@@ -46,8 +49,9 @@ class EnrollRequest(Interactive, kw_only=True):
     rp_ids: Annotated[tuple[str, ...], Meta(max_length=16)] = ()  # In place of the profile's.
     user: str | None = None
     default_user: str | None = None  # For a new key, if the profile has neither a roster nor a user.
-    format: Literal["pam-u2f", "ssh", "json", "csv"] | None = None
+    format: OutputKind | None = None
     ssh_files: bool = False  # The caller will write them, so `ssh:` is among the default RP IDs.
+    disk: DiskRequest | None = None  # The caller will give this LUKS2 volume a key slot.
     # The kinds of `pin.initial` for which the caller answers the event `newPin`, as it does `pin`.
     new_pins: tuple[Literal["ask", "generate"], ...] = ()
     await_taps: bool = True  # Wait for a card that is lifted to come back.
@@ -60,7 +64,9 @@ class EnrollReply(Message, kw_only=True):
     changed: bool = False
     records: tuple[Record, ...] = ()
     format: str | None = None
-    export: str = ""
+    export: str = ""  # Empty until the key is approved.
+    warnings: tuple[Finding, ...] = ()
+    disk: DiskSecret | None = None  # None if the key opens the disk already.
 
 
 @operation(
@@ -88,47 +94,76 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
     call.audit.fields["profile"] = name
     plan = _plan(call, request, name, profile)
 
-    def job(session: Session) -> enroller.Outcome:
-        if device is None or request.skip_virtual:
-            _refuse_virtual(session)
-        choose(session)
-        session.candidate.claim()
-        _refuse_during_reset(call)
-        return enroller.enroll(session, plan)
+    def job(session: Session) -> tuple[enroller.Outcome, DiskSecret | None]:
+        claim(call, session, named=device is not None and not request.skip_virtual)
+        outcome = enroller.enroll(session, plan)
+        disk = request.disk
+        return outcome, derive_secret(session, plan.fleet, outcome.entry, disk) if disk else None
 
     with converse(call, request, "enroll the key") as person, call.deadline.within(profile.timeout) as limit:
         repeatable = request.await_taps and not request.automatic  # Else each tap starts a run of its own.
-        outcome = KeySelection(call.bridge.ring, job, device, person, limit, repeatable=repeatable).run()
-    entry = outcome.entry
-    call.audit.fields |= {"user": entry.enrollment.user, "changed": outcome.changed}
-    _deliver(call, plan.fleet, profile, entry)
-    kind = request.format or ("ssh" if all(rp_id.startswith(SSH) for rp_id in plan.rp_ids) else "pam-u2f")
-    exported = FORMATS[kind].select(entry.live, plan.rp_ids)
+        selection = KeySelection(call.bridge.ring, job, device, person, limit, repeatable=repeatable)
+        outcome, secret = selection.run()
+    entry = plan.fleet.entry(outcome.entry.enrollment.id)
+    call.audit.fields |= {"user": entry.enrollment.user, "changed": outcome.changed or secret is not None}
+    warnings = deliver(call.bridge, profile, entry, "enroll it again, which needs no touch")
+    kind, export = _export(request, plan, entry)
+    if kind == "pam-u2f" and export and not profile.outputs.pam_u2f:
+        warnings += require_login(
+            entry, check_mapping(None, export.encode(), FORMATS[kind].meant_for(entry.live, plan.rp_ids))
+        )
+    return EnrollReply(
+        enrollment=EnrollmentSummary.of(entry, plan.roster),
+        changed=outcome.changed,
+        records=tuple(record for record in entry.live if record.rp_id in plan.rp_ids),
+        format=kind,
+        export=export,
+        warnings=(*warnings, *owner_warnings(entry, plan.roster)),
+        disk=secret,
+    )
+
+
+def claim(call: Call, session: Session, *, named: bool) -> None:
+    """Make this the key that is meant, or raise. A virtual one needs no touch, and would always be first."""
+    if not named:
+        session.current_info()  # A key behind a socket shows only now what it is.
+        if (device := session.device).virtual:
+            raise VIRTUAL_KEY_NOT_NAMED(
+                f"{device.name} is passed over. To use it, add --device {device.path}."
+            )
+    choose(session)
+    session.candidate.claim()
+    _refuse_during_reset(call)
+
+
+def _export(request: EnrollRequest, plan: Plan, entry: Entry) -> tuple[OutputKind, str]:
+    logins = [rp_id for rp_id in plan.rp_ids if not (request.disk and rp_id == LUKS)]
+    kind = request.format or ("ssh" if logins and all(x.startswith(SSH) for x in logins) else "pam-u2f")
+    rp_ids = logins if FORMATS[kind].prefix else plan.rp_ids
+    if entry.state is Stage.UNAPPROVED or not rp_ids:
+        return kind, ""
+    exported = FORMATS[kind].select(entry.live, rp_ids)
     if not (exported or request.automatic):  # An empty export could replace a file that works.
         raise ENROLLMENT_REVOKED(
             f"This is the key of {entry.enrollment.user}, and its credential for {kind} is revoked. To "
             f"enroll it anew, run `fido-bridge enroll forget {entry.enrollment.id}` first."
         )
-    return EnrollReply(
-        enrollment=EnrollmentSummary.of(entry),
-        changed=outcome.changed,
-        records=tuple(record for record in entry.live if record.rp_id in plan.rp_ids),
-        format=kind,
-        export=FORMATS[kind].render(exported),
-    )
+    return kind, FORMATS[kind].render(exported)
 
 
-def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> enroller.Plan:
+def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> Plan:
     try:
         named = Profile(rp_ids=request.rp_ids, algorithms=profile.algorithms) if request.rp_ids else profile
     except ValueError as error:
         raise INVALID_REQUEST(f"`rpIds`: {error}.", member="rpIds") from None
-    rp_ids = named.wanted(request.format, "ssh" if request.ssh_files else None)
+    rp_ids = named.wanted(
+        request.format, "ssh" if request.ssh_files else None, "luks" if request.disk else None
+    )
     for rp_id in rp_ids:
         call.grants.require_rp_id(rp_id)
     default_user = profile.user or request.default_user
     answers = profile.pin.initial in request.new_pins and call.listener and Grant.PIN_PROMPTS in call.grants
-    return enroller.Plan(
+    return Plan(
         user=None if request.user is None else names.user_name(request.user),
         default_user=default_user and names.user_name(default_user),
         roster=profile.read_roster(),
@@ -143,7 +178,12 @@ def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> en
 def _from_caller(call: Call, kind: str) -> NewPin:
     def ask(device: DeviceInfo, user: str | None, least: int, deadline: Deadline) -> str:
         def announce(prompt: str) -> None:
-            key = {"device": device.id, "deviceName": device.name, "port": place(device)}
+            key = {
+                "device": device.id,
+                "deviceName": device.name,
+                "port": place(device),
+                "serial": device.serial,
+            }
             wanted = {
                 "kind": kind,
                 "user": user,
@@ -157,29 +197,9 @@ def _from_caller(call: Call, kind: str) -> NewPin:
     return ask
 
 
-def _deliver(call: Call, fleet: Fleet, profile: Profile, entry: Entry) -> None:
-    enrollment = entry.enrollment
-    try:
-        sync_key(call.bridge, profile, entry)
-    except BridgeError as error:
-        done = f"The key is enrolled to {enrollment.user}."
-        raise error.reason(f"{done} {error.message} Then enroll it again, which needs no touch.") from None
-    if enrollment.hook_due:
-        fleet.change(enrollment.id, lambda current: setattr(current, "hook_due", False))
-
-
 def _refuse_during_reset(call: Call) -> None:
     if is_resetting(call.bridge.state_dir):
         raise KEY_RESERVED("A key is being reset, or tested by the lab. Enroll when that has ended.")
-
-
-def _refuse_virtual(session: Session) -> None:
-    """It needs nobody's touch, so it would always be first."""
-    session.current_info()  # A key behind a socket shows only now what it is.
-    if (device := session.device).virtual:
-        raise VIRTUAL_KEY_NOT_NAMED(
-            f"{device.name} is passed over. To enroll it, add --device {device.path}."
-        )
 
 
 def _arrived(call: Call, spec: str | None) -> ConnectedKey:
