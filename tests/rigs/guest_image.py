@@ -16,10 +16,12 @@ MODULES = (
     *("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay", "autofs4"),
     *("uhid", "hid-generic", "usbhid", "dummy_hcd", "libcomposite", "usb_f_hid", "usb_f_ss_lb"),
     "hci_vhci",
+    *("loop", "dm-crypt", "xts", "ecb"),
 )
 MODULE_FOLDERS = (
     *("drivers/char", "drivers/hid", "drivers/usb", "drivers/virtio", "fs", "net/9p"),
     *("drivers/bluetooth", "net/bluetooth", "net/rfkill", "crypto", "lib"),
+    *("drivers/block", "drivers/md"),
 )
 USB_PORTS = 4
 SEARCH_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"

@@ -288,12 +288,45 @@ def enroll(world):
     return Attempt(body, allowed=world.rights.sees(PAM) and world.rights.sees(SSH), then=then)
 
 
+@route("POST /enrollments/{id}/approve", "registry", "enrollment", weight=1)
+def approve_enrollment(world):
+    return change_enrollment(world)
+
+
+@route("POST /enrollments/whose", "key_admin", "enrollment", weight=1)
+def whose_key(world):
+    return Attempt({"device": world.pick(world.staff_keys).info.id})
+
+
+@route("POST /enrollments/revoke", "registry", "enrollment", weight=1)
+def revoke_user(world):
+    user = world.pick(["alice", "bob", "carol"])
+    own = [each for each in world.state["enrollments"].values() if each["user"] == user]
+    allowed = all(world.rights.sees(issued["rpId"]) for each in own for issued in each["issued"])
+    return Attempt({"user": user}, allowed=allowed)
+
+
 @route("POST /enrollments/{id}/revoke", "registry", "enrollment", weight=2)
 @route("POST /enrollments/{id}/forget", "registry", "enrollment", weight=1)
 def change_enrollment(world):
     enrollment = world.some("enrollments") or {"id": "none", "issued": []}
     allowed = all(world.rights.sees(issued["rpId"]) for issued in enrollment["issued"])
     return Attempt(path={"id": enrollment["id"]}, allowed=allowed)
+
+
+# ---- Backups ----
+
+
+@route("GET /backup", "operator", "registry", weight=1)
+def back_up(world):
+    return Attempt({"cursor": world.pick([None, "file:", "events:"])}, allowed="*" in world.rights.raw_rp_ids)
+
+
+@route("POST /restore", "operator", "registry", weight=2)
+def restore(world):
+    """An old copy of a credential, which may have been revoked since."""
+    registry = {"format": "fido-bridge-registry", "version": 1, "credentials": [_some_credential(world, 0.5)]}
+    return Attempt({"registry": registry}, allowed="*" in world.rights.raw_rp_ids)
 
 
 # ---- The registry ----
