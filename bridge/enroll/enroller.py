@@ -109,8 +109,9 @@ class _Enroller:
         identifying = self._issued(made)
         if hidden := self.recognition.is_hidden(identifying):
             self._make_recognisable(identifying)
+        entries = self.fleet.entries()  # The touch may have been long in coming.
         with self.store.database.exclusive(LOCK):
-            owner = self.plan.owner(self.fleet.entries())
+            owner = self.plan.owner([*entries, *self.fleet.added_since(entries)])
             enrollment = replace(
                 self._new_enrollment(Stage.PENDING),
                 user=owner.user,

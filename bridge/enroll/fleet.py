@@ -139,6 +139,11 @@ class Fleet:
     def entries(self) -> list[Entry]:
         return read_entries(self.store, self.profile)
 
+    def added_since(self, entries: Iterable[Entry]) -> list[Entry]:
+        """Quick enough to be read under the lock, as all of a large fleet is not."""
+        known = {entry.enrollment.id for entry in entries}
+        return [self.entry(each) for each in self.store.enrollments.ids(self.profile) if each not in known]
+
     def entry(self, enrollment_id: str) -> Entry:
         enrollment = self.store.enrollments.get(enrollment_id)
         assert enrollment, "Enrollments are never removed."

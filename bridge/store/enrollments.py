@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import Any, ClassVar, Literal
 
+import sqlalchemy as sa
 from msgspec import field
 from msgspec.structs import asdict
 
@@ -133,8 +134,10 @@ class Enrollments:
                 log.warning("The enrollment %s is damaged, and is left out: %s", row.id, error)
         return found
 
-    def profiles(self) -> list[str]:
-        return [name for (name,) in self._database.read(queries.distinct(table.c.profile))]
+    def ids(self, profile: str) -> list[str]:
+        return [
+            each for (each,) in self._database.read(sa.select(table.c.id).where(table.c.profile == profile))
+        ]
 
     def rp_ids(self) -> list[str]:
         return [RP_ID]

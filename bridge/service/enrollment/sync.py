@@ -25,7 +25,7 @@ def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> None:
         return
     user = enrollment.user
 
-    def publish(entries: Sequence[Entry]) -> None:
+    def publish(entries: Sequence[Entry]) -> bool:
         nonlocal announce, user
         now = snapshot(entries)
         publication = Publication(
@@ -33,6 +33,7 @@ def sync_key(bridge: Bridge, profile: Profile, entry: Entry) -> None:
         )
         announce = user = None
         _writer(bridge).publish(publication)
+        return True
 
     _until_settled(bridge, enrollment.profile, publish)
     if enrollment.hook_due and entry.live:
@@ -56,31 +57,33 @@ def sync_all(bridge: Bridge, done: str = "", written: Written | None = None) -> 
             if (profile := profiles.load(name)).has_outputs:
                 with_outputs[name] = profile
 
-    def publish_if_changed(settings: object, publication: Publication) -> None:
+    def publish_if_changed(settings: object, publication: Publication) -> bool:
         state = (settings, publication)
-        if (publication.live or publication.withdrawn) and memory.get(publication.profile) != state:
-            with failures.collected():
-                writer.publish(publication)
-                memory[publication.profile] = state
+        if not (publication.live or publication.withdrawn) or memory.get(publication.profile) == state:
+            return False
+        with failures.collected():
+            writer.publish(publication)
+            memory[publication.profile] = state
+        return True
 
-    def publish(entries: Sequence[Entry]) -> None:
+    def publish(entries: Sequence[Entry]) -> bool:
         # Every profile's withdrawn keys: a file may have passed from one profile to another, by a new name.
-        withdrawn, fleets = _withdrawn(entries), by_profile(entries)
+        withdrawn, fleets, wrote = _withdrawn(entries), by_profile(entries), False
         for name, profile in with_outputs.items():
             live = snapshot(fleets[name]).live
-            publish_if_changed(profile, Publication(profile=name, live=live, withdrawn=withdrawn))
-        publish_if_changed(with_outputs, Publication(done=tuple(with_outputs), live=[], withdrawn=withdrawn))
+            wrote |= publish_if_changed(profile, Publication(profile=name, live=live, withdrawn=withdrawn))
+        former = Publication(done=tuple(with_outputs), live=[], withdrawn=withdrawn)
+        return publish_if_changed(with_outputs, former) or wrote
 
     _until_settled(bridge, None, publish)
     failures.raise_any(done, "Then run `fido-bridge enroll sync`.")
     return [*with_outputs]
 
 
-def _until_settled(bridge: Bridge, profile: str | None, publish: Callable[[Sequence[Entry]], None]) -> None:
+def _until_settled(bridge: Bridge, profile: str | None, publish: Callable[[Sequence[Entry]], bool]) -> None:
     """If a key was revoked while we wrote, we may have put back what its revoker had just taken out."""
     entries = read_entries(bridge.store, profile)
-    while True:
-        publish(entries)
+    while publish(entries):
         later = read_entries(bridge.store, profile)
         if _withdrawn(later) == _withdrawn(entries):
             return
