@@ -80,6 +80,7 @@ class Session:
         self.deadline = candidate.deadline
         self.interaction = interaction
         self.status: Status | None = None  # The last that the key reported, in `with_presence`.
+        self.notices: list[Notice] = []
         self._held = ExitStack()
         self._powered = ExitStack()
         self._connection: Connection | None = None
@@ -162,7 +163,10 @@ class Session:
             self.interaction.notify(event)
 
     def notice(self, reason_code: str, message: str) -> None:
-        self.notify(Notice(message=message, device=self.device.id, reason_code=reason_code))
+        notice = Notice(message=message, device=self.device.id, reason_code=reason_code)
+        if notice not in self.notices:
+            self.notices.append(notice)
+        self.notify(notice)
 
     def error(self, reason: Reason, message: str, **details: object) -> BridgeError:
         """An error about this key. `message` continues a sentence that starts with the key's name."""

@@ -76,3 +76,10 @@ def test_a_file_is_encrypted_with_prf_and_opens_only_unchanged(daemon, example, 
     (tmp_path / "locked").write_bytes(locked[:-1])
     assert "damaged" in example("encrypt_file.py", "decrypt", "locked", "other", status=1)
     assert not (tmp_path / "other").exists()
+
+
+def test_a_key_without_a_pin_encrypts_nothing_and_the_example_says_why(daemon, example, tmp_path):
+    daemon.plug()
+    (tmp_path / "plain").write_text("text")
+    assert "has no PIN" in example("encrypt_file.py", "encrypt", "plain", "locked", status=1)
+    assert not (tmp_path / "locked").exists()

@@ -92,6 +92,25 @@ def test_a_frame_of_another_origin_is_refused_whatever_it_claims(daemon, open_vi
     assert view.run(in_frame(top, "create().then(clientData)"))["crossOrigin"] is False
 
 
+def test_a_frame_that_the_app_allows_names_the_page_around_it(daemon, open_view, site):
+    plug(daemon)
+    view, (top, other) = open_view(frames=[site[1]]), site
+    sign_in = "create().then(({ rawId }) => get({ allowCredentials: [descriptor(rawId)] })).then(clientData)"
+    for origin, expression in ((other, sign_in), (top, in_frame(top, sign_in))):
+        signed = view.run(in_frame(other, expression))
+        assert (signed["origin"], signed["crossOrigin"], signed["topOrigin"]) == (origin, True, top)
+
+
+def test_a_page_learns_that_a_credential_is_absent_only_by_a_touch(daemon, open_view):
+    key, view = plug(daemon, user=User(None)), open_view()
+    view.run("void (window.pending = outcome(() => get({ allowCredentials: [descriptor(bytes(64))] })))")
+    key.user.wait_until_wanted()
+    assert view.run("outcome(get)") == "DOMException OperationError"
+    key.user.touch()
+    assert view.run("pending") == NOT_ALLOWED
+    eventually(lambda: view.app("news") == ["no_credentials"])
+
+
 @pytest.mark.parametrize("how", ["abort", "navigation", "the app"])
 def test_a_ceremony_ends_on_the_key(how, daemon, open_view, site):
     key, view = plug(daemon, user=User(None)), open_view()

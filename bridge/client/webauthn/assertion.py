@@ -11,11 +11,12 @@ from fido2.ctap import CtapError
 from bridge.client import extensions, u2f
 from bridge.client.credential import AssertionResponse, Attachment, AuthenticationCredential, ExtensionOutputs
 from bridge.client.extensions import base, protection
-from bridge.client.failures import refusal
+from bridge.client.failures import explain, refusal
 from bridge.client.options import Requirement
 from bridge.client.pin_uv import uv
 from bridge.client.pin_uv.tokens import Authorization, authorized, check_possible
-from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED
+from bridge.client.reasons import NO_CREDENTIALS, RESIDENT_KEY_UNSUPPORTED
+from bridge.client.selection.touch import await_touch
 from bridge.client.session import Session
 from bridge.client.webauthn import accounts
 from bridge.client.webauthn import credential_lists as lists
@@ -26,19 +27,28 @@ from bridge.ctap.replies import AssertionReply, member, speaks_ctap2
 from bridge.ctap.status import ERR
 from bridge.verify.authenticator_data import AuthenticatorData
 from bridge.wire.codec import Binary
+from bridge.wire.errors import BridgeError
 from transports.errors import ProtocolError
 
 _OVERHEAD = 96  # A getAssertion without its RP ID, allow list and extensions.
 _EXTENSION_OVERHEAD = 288  # Room for hmac-secret, the largest, and a few flags.
 
 
-def sign(session: Session, request: AssertionRequest) -> AuthenticationCredential:
-    return _Signer(session, request).run()
+def sign(session: Session, request: AssertionRequest, *, conceal: bool = False) -> AuthenticationCredential:
+    """With `conceal`, a key without the credential acts like one with it, until it is touched."""
+    signer = _Signer(session, request, conceal)
+    try:
+        return signer.run()
+    except (BridgeError, CtapError) as error:
+        # A card that lies on its reader was not chosen, so it must not end the ceremony.
+        if not conceal or session.over_nfc or explain(error).reason is not NO_CREDENTIALS:
+            raise
+    raise signer.refusal_after_touch()
 
 
 class _Signer:
-    def __init__(self, session: Session, request: AssertionRequest) -> None:
-        self.session, self.request = session, request
+    def __init__(self, session: Session, request: AssertionRequest, conceal: bool) -> None:
+        self.session, self.request, self.conceal = session, request, conceal
         self.extensions = extensions.for_assertion(request.options.extensions, request.allowed)
         self.rp_id = request.rp_id  # Or the AppID, once that proves to be the credential's.
         self.allowed = lists.plausible(request.allowed, session.info)
@@ -62,6 +72,13 @@ class _Signer:
                 raise
         return self._sign_by_ctap2(uv.available(self.session.current_info().options))
 
+    def refusal_after_touch(self) -> BridgeError:
+        """WebAuthn 14.5.2: a site may learn that a credential is absent only once the person consents."""
+        self._declare()
+        await_touch(self.session, "confirm")
+        self.session.candidate.claim()
+        return refusal(ERR.NO_CREDENTIALS, self.session.device, touched=True)
+
     def _check_suitable(self) -> None:
         info, device = self.session.info, self.session.device
         if self.request.allowed and not self.allowed:
@@ -73,7 +90,10 @@ class _Signer:
 
     def _method(self) -> uv.Method:
         info = self.session.info
-        wanted: Requirement = base.verification(self.extensions, info, self.request.user_verification)
+        wanted: Requirement = self.request.user_verification
+        if self.conceal and wanted == "discouraged" and self._may_look_again():
+            wanted = "preferred"  # A PIN prompt that came only after a miss would give the miss away.
+        wanted = base.verification(self.extensions, info, wanted)
         # Only "discouraged" is the same whatever the PIN state, and a key that has since turned
         # alwaysUv on will say so. This is what makes the plainest sign-in a single command.
         if speaks_ctap2(info) and (wanted != "discouraged" or info.options.get("alwaysUv")):
@@ -95,15 +115,20 @@ class _Signer:
     def _verification_would_help(self, error: CtapError) -> bool:
         if error.code in (ERR.PUAT_REQUIRED, ERR.PIN_NOT_SET):
             return True
+        return (
+            error.code in lists.ABSENT
+            and self._may_look_again()
+            and uv.decide(self.session.current_info().options, "preferred", "get") is not uv.Method.NONE
+        )
+
+    def _may_look_again(self) -> bool:
         # credProtect may be hiding the credential. Finding out costs a PIN prompt, which is worth it for
         # passkeys, as browsers protect those by default, and on a key that the caller named.
         session = self.session
         return (
-            error.code in lists.ABSENT
-            and session.interaction.can_ask_pin
+            session.interaction.can_ask_pin
             and protection.may_hide_credentials(session.info)
             and (session.candidate.pool.named or not self.allowed)
-            and uv.decide(session.current_info().options, "preferred", "get") is not uv.Method.NONE
         )
 
     def _try_appid(self) -> None:
@@ -117,11 +142,11 @@ class _Signer:
 
     def _declare(self, *, doubtful: bool = False) -> None:
         missed = (doubtful, *rank(self.request.options, self.session.info))
-        self.session.candidate.declare(missed, proven=self.located)
+        self.session.candidate.declare(missed, proven=self.located and not self.conceal)
 
     def _sign_by_ctap2(self, method: uv.Method) -> AuthenticationCredential:
         check_possible(self.session, method)
-        if method is not uv.Method.NONE and self.allowed:
+        if method is not uv.Method.NONE and self.allowed and not self.conceal:
             self._rule_out_before_asking()
         else:
             self._declare()

@@ -26,7 +26,10 @@ def transaction(options: RequestOptions, scope: Scope) -> dict[str, Any] | None:
         raise UNSUPPORTED_OPTIONS(f"`payment.rpId` must be the ceremony's RP ID, {scope.rp_id}. Correct it.")
     if not options.allow_credentials:
         raise UNSUPPORTED_OPTIONS("A payment needs `allowCredentials`. List the instrument's credentials.")
-    members: dict[str, Any] = {"rpId": scope.rp_id, "topOrigin": str(scope.origin), **to_json(payment)}
+    top_origin = str(scope.top_origin or scope.origin)
+    if scope.top_origin and payment.top_origin not in (None, top_origin):
+        raise UNSUPPORTED_OPTIONS(f"`payment.topOrigin` must be the request's, {top_origin}. Correct it.")
+    members: dict[str, Any] = {"rpId": scope.rp_id, "topOrigin": top_origin, **to_json(payment)}
     del members["isPayment"]
     return members
 

@@ -21,7 +21,15 @@ const EXTENSIONS = new Set([
   "minPinLength",
   "prf",
 ]);
-// These do not depend on what a key holds.
+// A key reports the first only once it is touched. The rest, in both sets, do not depend on what it holds.
+const TOLD_BY_NAME = new Set([
+  "credential_excluded",
+  "invalid_appid",
+  "invalid_origin",
+  "invalid_rp_id",
+  "related_origins_unavailable",
+  "unrelated_origin",
+]);
 const TOLD_AT_ONCE = new Set([
   "daemon_unreachable",
   "missing_grant",
@@ -88,7 +96,7 @@ export class PageHost {
     const timer = setTimeout(() => ending.abort(), options.timeout);
     this.#pending = { frame: frame.id, id, ending };
     try {
-      const body = { ...scope, publicKey: options, conceal: true };
+      const body = { ...scope, publicKey: options, conceal: type === "get" || undefined };
       const answer = await this.#ceremony(`/credentials/${type}`, body, ending.signal);
       if (!answer) await ended;
       return answer ?? REFUSED;
@@ -124,9 +132,7 @@ export class PageHost {
 }
 
 function toldAtOnce({ name, reasonCode, status, details }: BridgeError): Answer | undefined {
-  if (status === 400 || name === "SecurityError" || reasonCode === "credential_excluded") {
-    return { error: name };
-  }
+  if (status === 400 || TOLD_BY_NAME.has(reasonCode)) return { error: name };
   return TOLD_AT_ONCE.has(reasonCode) || details.touched ? REFUSED : undefined;
 }
 

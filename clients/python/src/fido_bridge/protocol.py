@@ -66,7 +66,8 @@ def target(path: str, query: Json | None = None) -> str:
 
 
 def ceremony(origin: str, public_key: object, device: str | None, top_origin: str | None) -> Json:
-    return {"origin": origin, "publicKey": public_key, "device": device, "topOrigin": top_origin}
+    body = {"origin": origin, "publicKey": public_key, "device": device}
+    return body if top_origin is None else body | {"topOrigin": top_origin}
 
 
 def offering(body: Json, prompts: Iterable[str]) -> Json:

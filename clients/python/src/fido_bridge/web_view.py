@@ -32,7 +32,15 @@ _EXTENSIONS = {
     "minPinLength",
     "prf",
 }
-# These do not depend on what a key holds.
+# A key reports the first only once it is touched. The rest, in both sets, do not depend on what it holds.
+_TOLD_BY_NAME = {
+    "credential_excluded",
+    "invalid_appid",
+    "invalid_origin",
+    "invalid_rp_id",
+    "related_origins_unavailable",
+    "unrelated_origin",
+}
 _TOLD_AT_ONCE = {
     "daemon_unreachable",
     "missing_grant",
@@ -105,7 +113,7 @@ class PageHost:
             return {"error": "OperationError"}
 
         options = _for_daemon(public_key)
-        body = {**scope, "publicKey": options, "conceal": True}
+        body = {**scope, "publicKey": options} | ({"conceal": True} if kind == "get" else {})
         ceremony = asyncio.create_task(self._ceremony(f"/credentials/{kind}", body))
         pending = self._pending = _Pending(frame.id, message.get("id"), ceremony)
         try:
@@ -142,7 +150,7 @@ class PageHost:
 
 
 def _told_at_once(error: BridgeError) -> Json | None:
-    if error.status == 400 or error.name == "SecurityError" or error.reason_code == "credential_excluded":
+    if error.status == 400 or error.reason_code in _TOLD_BY_NAME:
         return {"error": error.name}
     return _REFUSED if error.reason_code in _TOLD_AT_ONCE or error.details.get("touched") else None
 
