@@ -109,6 +109,8 @@ def _replayable(record: Credential, expected: Expected, credential: dict[str, An
         "credential": credential | {"clientExtensionResults": {}},
         "at": record.created_at,
     }
+    if expected.top_origins:
+        request |= {"crossOrigin": True, "topOrigin": expected.top_origins[0]}
     return Attestation(
         id=credential_id_hash(record.credential_id),
         rp_id=record.rp_id,

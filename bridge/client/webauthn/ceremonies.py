@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from bridge.client.config import ClientConfig
 from bridge.client.credential import AuthenticationCredential, RegistrationCredential
 from bridge.client.failures import explain
-from bridge.client.interaction import Interaction
+from bridge.client.interaction import Interaction, Notice
 from bridge.client.keyring import KeyRing
 from bridge.client.options import CreationOptions, RawCreationOptions, RawRequestOptions, RequestOptions
 from bridge.client.selection.key_selection import KeySelection
@@ -42,6 +42,7 @@ class Registration(Generic[E]):
     credential: RegistrationCredential
     expected: E
     device: DeviceInfo
+    notices: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +52,7 @@ class Authentication(Generic[E]):
     credential: AuthenticationCredential
     expected: E
     device: DeviceInfo
+    notices: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,24 +71,29 @@ class WebAuthnClient:
     offers_phone: bool = False  # Phones are turned on, and the caller can show a QR code.
 
     def create(self, scope: Scope, options: CreationOptions) -> Registration[Expected]:
-        client_data = Binary(build_client_data(Ceremony.CREATE, options.challenge, scope.origin))
+        client_data = _client_data(Ceremony.CREATE, options.challenge, scope)
         digest, enterprise = sha256(client_data).digest(), self.config.enterprise_rp_ids
         request = RegistrationRequest(options, scope.rp_id, digest, enterprise, scope.appid, client_data)
-        expected = Expected(origins=(str(scope.origin),), challenge=options.challenge, **_demands(request))
+        expected = Expected(challenge=options.challenge, **_origins(scope), **_demands(request))
         return self._register(request, expected, scope)
 
     def get(
-        self, scope: Scope, options: RequestOptions, accept: Callable[[Authentication[Expected]], T]
+        self,
+        scope: Scope,
+        options: RequestOptions,
+        accept: Callable[[Authentication[Expected]], T],
+        *,
+        conceal: bool = False,
     ) -> T:
         transaction = payment.transaction(options, scope)
         kind, extra = (Ceremony.PAYMENT, {"payment": transaction}) if transaction else (Ceremony.GET, None)
-        client_data = Binary(build_client_data(kind, options.challenge, scope.origin, extra=extra))
+        client_data = _client_data(kind, options.challenge, scope, extra)
         digest = sha256(client_data).digest()
         request = AssertionRequest(options, scope.rp_id, digest, appid=scope.appid, client_data=client_data)
         expected = Expected(
-            origins=(str(scope.origin),), challenge=options.challenge, appid=scope.appid, **_demands(request)
+            challenge=options.challenge, appid=scope.appid, **_origins(scope), **_demands(request)
         )
-        return self._sign_in(request, expected, scope, accept)
+        return self._sign_in(request, expected, scope, accept, conceal)
 
     def create_raw(self, rp_id: str, options: RawCreationOptions) -> Registration[RawExpected]:
         digest = options.client_data_hash
@@ -105,7 +112,7 @@ class WebAuthnClient:
 
         def job(session: Session) -> Registration[E]:
             make = phone.register if phone and session.candidate.key is phone else register
-            return Registration(make(session, request), expected, session.device)
+            return Registration(make(session, request), expected, session.device, session.notices)
 
         return self._run(job, timeout_seconds(request.options), scope, phone)
 
@@ -115,15 +122,19 @@ class WebAuthnClient:
         expected: E,
         scope: Scope | None,
         accept: Callable[[Authentication[E]], T],
+        conceal: bool = False,
     ) -> T:
         phone = self._phone(request)
 
         def job(session: Session) -> T | Exception:
-            credential = (phone.sign if phone and session.candidate.key is phone else sign)(session, request)
+            if phone and session.candidate.key is phone:
+                credential = phone.sign(session, request)
+            else:
+                credential = sign(session, request, conceal=conceal)
             if scope and scope.pending == "third_party_payment":
                 payment.check_third_party(bytes(credential.response.authenticator_data))
             try:
-                return accept(Authentication(credential, expected, session.device))
+                return accept(Authentication(credential, expected, session.device, session.notices))
             except Exception as error:  # noqa: BLE001 - Raised below, so that the key is not blamed for it.
                 return error
 
@@ -155,6 +166,22 @@ class WebAuthnClient:
                 except TransportError as error:
                     raise explain(error) from None
             return KeySelection(self.ring, job, self.device, self.interaction, limit, phone=phone).run()
+
+
+def _client_data(
+    kind: Ceremony, challenge: bytes, scope: Scope, extra: dict[str, Any] | None = None
+) -> Binary:
+    return Binary(build_client_data(kind, challenge, scope.origin, top_origin=scope.top_origin, extra=extra))
+
+
+def _origins(scope: Scope) -> dict[str, Any]:
+    """Where the verifier must find that the ceremony ran."""
+    top_origins = (str(scope.top_origin),) if scope.top_origin else ()
+    return {
+        "origins": (str(scope.origin),),
+        "allow_cross_origin": bool(top_origins),
+        "top_origins": top_origins,
+    }
 
 
 def _demands(request: RegistrationRequest | AssertionRequest) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from bridge.client.config import ClientConfig
@@ -30,6 +30,7 @@ class Scope:
     appid: str | None = None  # From `appid` in a sign-in, and from `appidExclude` in a registration.
     # If the RP ID is not the origin's own: the consent that the ceremony has yet to obtain.
     pending: Literal["related_origins", "third_party_payment"] | None = None
+    top_origin: Origin | None = None  # If `origin` is in a frame, with another origin somewhere above it.
 
 
 def check_scope(origin: str, options: CreationOptions | RequestOptions, config: ClientConfig) -> Scope:
@@ -55,6 +56,15 @@ def check_scope(origin: str, options: CreationOptions | RequestOptions, config: 
     except Rejected as rejection:
         raise _refused(INVALID_RP_ID, rejection) from None
     return Scope(parsed, rp_id, appid, "third_party_payment" if third_party else "related_origins")
+
+
+def in_frame(scope: Scope, top_origin: str) -> Scope:
+    """`scope` inside the page at `top_origin`. That may be its own origin, with another's frame between."""
+    try:
+        return replace(scope, top_origin=parse_origin(top_origin))
+    except Rejected as rejection:
+        message = f"`topOrigin`: {rejection} Correct the request and try again."
+        raise INVALID_ORIGIN(message, rule=rejection.code, member="topOrigin") from None
 
 
 def check_raw_scope(options: RawCreationOptions | RawRequestOptions) -> str:

@@ -14,6 +14,8 @@ from bridge.store import Source, Store
 
 def require_scope(grants: Grants, scope: Scope, options: CreationOptions | RequestOptions) -> None:
     grants.require_origin(str(scope.origin), scope.rp_id)
+    if scope.top_origin:
+        grants.require_origin(str(scope.top_origin), scope.rp_id)
     if options.extensions and options.extensions.hmac_get_secret:
         grants.require_raw_salts(str(scope.origin), scope.rp_id)
 

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from msgspec import field
 from msgspec.structs import replace
 
 from bridge.client.credential import AuthenticationCredential, RegistrationCredential
+from bridge.client.interaction import Notice
 from bridge.client.options import (
     CreationOptions,
     RawCreationOptions,
@@ -19,7 +21,7 @@ from bridge.client.options import (
 )
 from bridge.client.webauthn.ceremonies import Authentication, Registration, WebAuthnClient
 from bridge.client.webauthn.registration import strip_attestation
-from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope
+from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope, in_frame
 from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration
 from bridge.service.access.ceremonies import refuse_raw_credentials, require_scope
 from bridge.service.access.policy import Grant
@@ -41,11 +43,14 @@ class _CeremonyRequest(Interactive, kw_only=True):
 
 class CreateRequest(_CeremonyRequest, kw_only=True):
     origin: str
+    top_origin: str | None = None
     public_key: CreationOptions
 
 
 class GetRequest(_CeremonyRequest, kw_only=True):
     origin: str
+    top_origin: str | None = None
+    conceal: bool = False
     public_key: RequestOptions
     known_credentials: tuple[KnownCredential, ...] = ()
 
@@ -59,16 +64,18 @@ class RawGetRequest(_CeremonyRequest, kw_only=True):
     known_credentials: tuple[KnownCredential, ...] = ()
 
 
-class CreateReply(Message, kw_only=True):
+class CreateReply(Message, kw_only=True, omit_defaults=True):
     credential: RegistrationCredential
     verification: Verdict
     device: UsedDevice
+    notices: list[Notice] = field(default_factory=list)
 
 
-class GetReply(Message, kw_only=True):
+class GetReply(Message, kw_only=True, omit_defaults=True):
     credential: AuthenticationCredential
     verification: Verdict
     device: UsedDevice
+    notices: list[Notice] = field(default_factory=list)
 
 
 @operation("POST", "/credentials/create", grant=Grant.ORIGINS, audit="credentials.create", seconds=_SECONDS)
@@ -87,7 +94,9 @@ def get_assertion(call: Call, request: GetRequest) -> GetReply:
     allowed = (descriptor.id for descriptor in request.public_key.allow_credentials or ())
     refuse_raw_credentials(call.bridge.store, scope.rp_id, scope.appid, allowed)
     with _client(call, request, "sign in", scope.rp_id) as client:
-        return client.get(scope, request.public_key, partial(_signed_in, call, request))
+        return client.get(
+            scope, request.public_key, partial(_signed_in, call, request), conceal=request.conceal
+        )
 
 
 @operation("POST", "/raw/create", grant=Grant.RAW_RP_IDS, audit="raw.create", seconds=_SECONDS)
@@ -110,6 +119,9 @@ def get_raw_assertion(call: Call, request: RawGetRequest) -> GetReply:
 def _granted_scope(call: Call, request: CreateRequest | GetRequest) -> Scope:
     scope = check_scope(request.origin, request.public_key, call.bridge.config.client)
     call.audit.rp_id, call.audit.fields["origin"] = scope.rp_id, str(scope.origin)
+    if request.top_origin is not None:
+        scope = in_frame(scope, request.top_origin)
+        call.audit.fields["topOrigin"] = str(scope.top_origin)
     require_scope(call.grants, scope, request.public_key)
     return scope
 
@@ -141,7 +153,12 @@ def _for_policy(call: Call, options: Options) -> Options:
 def _signed_in(call: Call, request: GetRequest | RawGetRequest, signed: Authentication[Any]) -> GetReply:
     """Runs while the key is still held, so that its counters reach the store in the order it gave them."""
     verdict = accept_assertion(call, signed, request.known_credentials)
-    return GetReply(credential=signed.credential, verification=verdict, device=UsedDevice.of(signed.device))
+    return GetReply(
+        credential=signed.credential,
+        verification=verdict,
+        device=UsedDevice.of(signed.device),
+        notices=list(signed.notices),
+    )
 
 
 def _created(call: Call, made: Registration[Any], options: RegistrationOptions) -> CreateReply:
@@ -150,4 +167,5 @@ def _created(call: Call, made: Registration[Any], options: RegistrationOptions) 
         credential=made.credential if options.wants_attestation else strip_attestation(made.credential),
         verification=verdict,
         device=UsedDevice.of(made.device, anonymous=not options.wants_attestation),
+        notices=list(made.notices),
     )
