@@ -2,6 +2,7 @@
 
 Enumerations are plain strings, because a client must treat a value that it does not know as absent.
 An optional member may be null, which is how many servers write one that they did not set.
+A member of any other type than it declares is converted by `bridge.wire.webidl`.
 """
 
 from __future__ import annotations
@@ -11,9 +12,12 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from bridge.ctap.names import PUBLIC_KEY
-from bridge.wire.codec import Binary, Message
+from bridge.verify import base64url
+from bridge.wire.codec import Binary
+from bridge.wire.webidl import EXACT, FORMS, NEVER_EMPTIED, Dictionary, from_base64
 
 MAX_NAME_BYTES = 64  # All that a key must keep of a name (WebAuthn 6.4.1).
+SHORTEST_TIMEOUT = 1000  # Milliseconds. Nobody can meet a shorter one, so it means the default.
 Requirement = Literal["required", "preferred", "discouraged"]
 _REQUIREMENTS: tuple[Requirement, ...] = ("required", "preferred", "discouraged")
 _Algorithm = Annotated[int, Meta(ge=-(2**31), lt=2**31)]
@@ -23,36 +27,36 @@ def requirement(value: str | None, default: Requirement = "preferred") -> Requir
     return next((known for known in _REQUIREMENTS if known == value), default)
 
 
-class RelyingParty(Message, kw_only=True, omit_defaults=True):
+class RelyingParty(Dictionary, kw_only=True, omit_defaults=True):
     name: str = ""
     id: str | None = None
 
 
-class User(Message, kw_only=True):
+class User(Dictionary, kw_only=True):
     id: Binary
     name: str
     display_name: str = ""
 
 
-class CredentialParameters(Message, kw_only=True):
+class CredentialParameters(Dictionary, kw_only=True):
     type: str = PUBLIC_KEY
     alg: _Algorithm
 
 
-class CredentialDescriptor(Message, kw_only=True):
+class CredentialDescriptor(Dictionary, kw_only=True):
     type: str = PUBLIC_KEY
     id: Binary
     transports: tuple[str, ...] | None = ()
 
 
-class AuthenticatorSelection(Message, kw_only=True, omit_defaults=True):
+class AuthenticatorSelection(Dictionary, kw_only=True, omit_defaults=True):
     authenticator_attachment: str | None = None
     resident_key: str | None = None
     require_resident_key: bool | None = None
     user_verification: str | None = None
 
 
-class PrfValues(Message, kw_only=True, omit_defaults=True):
+class PrfValues(Dictionary, kw_only=True, omit_defaults=True):
     first: Binary
     second: Binary | None = None
 
@@ -60,36 +64,45 @@ class PrfValues(Message, kw_only=True, omit_defaults=True):
         return "PrfValues(...)"
 
 
-class PrfInputs(Message, kw_only=True, omit_defaults=True):
+class PrfInputs(Dictionary, kw_only=True, omit_defaults=True):
     eval: PrfValues | None = None
     eval_by_credential: dict[str, PrfValues] | None = None
 
+    def __post_init__(self) -> None:
+        if named := self.eval_by_credential:
+            self.eval_by_credential = {_canonical_id(text): values for text, values in named.items()}
 
-class HmacSecretInputs(Message, kw_only=True, omit_defaults=True):
+
+def _canonical_id(text: str) -> str:
+    credential_id = from_base64(text)
+    return text if credential_id is None else base64url.encode(credential_id)
+
+
+class HmacSecretInputs(Dictionary, kw_only=True, omit_defaults=True):
     salt1: Binary
     salt2: Binary | None = None
     # A key has one secret for a verified user and another for an unverified one. This says which is meant.
-    user_verified: bool | None = None
+    user_verified: Annotated[bool | None, EXACT] = None
 
 
-class LargeBlobInputs(Message, kw_only=True, omit_defaults=True):
+class LargeBlobInputs(Dictionary, kw_only=True, omit_defaults=True):
     support: str | None = None
     read: bool | None = None
     write: Binary | None = None
 
 
-class PaymentAmount(Message, kw_only=True):
+class PaymentAmount(Dictionary, kw_only=True):
     currency: str
     value: str
 
 
-class PaymentInstrument(Message, kw_only=True, omit_defaults=True):
+class PaymentInstrument(Dictionary, kw_only=True, omit_defaults=True):
     display_name: str
     icon: str
     icon_must_be_shown: bool | None = None
 
 
-class PaymentInputs(Message, kw_only=True, omit_defaults=True):
+class PaymentInputs(Dictionary, kw_only=True, omit_defaults=True):
     is_payment: bool = False
     rp_id: str | None = None
     top_origin: str | None = None
@@ -99,12 +112,12 @@ class PaymentInputs(Message, kw_only=True, omit_defaults=True):
     instrument: PaymentInstrument | None = None
 
 
-class TransactionContent(Message, kw_only=True):
+class TransactionContent(Dictionary, kw_only=True):
     content_type: str
     content: Binary
 
 
-class ExtensionInputs(Message, kw_only=True, omit_defaults=True):
+class ExtensionInputs(Dictionary, kw_only=True, omit_defaults=True):
     appid: str | None = None
     appid_exclude: str | None = None
     cred_props: bool | None = None
@@ -129,7 +142,7 @@ class ExtensionInputs(Message, kw_only=True, omit_defaults=True):
     authn_sel: list[Binary] | None = None
 
 
-class CommonOptions(Message, kw_only=True, omit_defaults=True):
+class CommonOptions(Dictionary, kw_only=True, omit_defaults=True):
     timeout: float | None = None  # Milliseconds.
     hints: tuple[str, ...] | None = ()
     extensions: ExtensionInputs | None = None
@@ -140,7 +153,7 @@ class RegistrationOptions(CommonOptions, kw_only=True):
 
     rp: RelyingParty
     user: User
-    pub_key_cred_params: tuple[CredentialParameters, ...] = ()
+    pub_key_cred_params: Annotated[tuple[CredentialParameters, ...], NEVER_EMPTIED] = ()
     exclude_credentials: list[CredentialDescriptor] | None = None
     authenticator_selection: AuthenticatorSelection | None = None
     attestation: str | None = None
@@ -164,32 +177,32 @@ class RegistrationOptions(CommonOptions, kw_only=True):
 class AssertionOptions(CommonOptions, kw_only=True):
     """What web and raw sign-ins share."""
 
-    allow_credentials: list[CredentialDescriptor] | None = None
+    allow_credentials: Annotated[list[CredentialDescriptor] | None, NEVER_EMPTIED] = None
     user_verification: str | None = None
 
 
 class CreationOptions(RegistrationOptions, kw_only=True):
-    """PublicKeyCredentialCreationOptionsJSON."""
+    __doc__ = f"PublicKeyCredentialCreationOptionsJSON. {FORMS}"
 
     challenge: Binary
 
 
 class RequestOptions(AssertionOptions, kw_only=True):
-    """PublicKeyCredentialRequestOptionsJSON."""
+    __doc__ = f"PublicKeyCredentialRequestOptionsJSON. {FORMS}"
 
     challenge: Binary
     rp_id: str | None = None
 
 
 class RawCreationOptions(RegistrationOptions, kw_only=True):
-    """A registration for an RP ID that is no web origin. `rp.id` is required."""
+    __doc__ = f"A registration for an RP ID that is no web origin. `rp.id` is required. {FORMS}"
 
     client_data_hash: Binary
 
 
 class RawRequestOptions(AssertionOptions, kw_only=True):
-    """A sign-in for an RP ID that is no web origin."""
+    __doc__ = f"A sign-in for an RP ID that is no web origin. {FORMS}"
 
     client_data_hash: Binary
     rp_id: str
-    user_presence: bool = True
+    user_presence: Annotated[bool, EXACT] = True  # A stray "" or null must not waive the touch.

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import msgspec
 
 from bridge.verify import base64url
+from bridge.wire import webidl
 from bridge.wire.errors import INVALID_REQUEST
 
 T = TypeVar("T")
@@ -22,13 +24,20 @@ class Binary(bytes):
 
 
 def convert(value: object, kind: type[T], *, strict: bool = True) -> T:
-    """Turn parsed JSON into `kind`. Without `strict`, text may stand for numbers and booleans."""
-    try:
+    """Turn parsed JSON into `kind`. Without `strict`, text may stand for numbers and booleans.
+
+    Options that do not fit their types are converted by `webidl`. Those that fit pay nothing for that.
+    """
+    with suppress(msgspec.ValidationError):
         return msgspec.convert(value, kind, strict=strict, dec_hook=_decode_binary)
+    try:
+        return msgspec.convert(webidl.canonical(value, kind), kind, strict=strict, dec_hook=_decode_binary)
     except msgspec.ValidationError as error:
         member, problem = locate(error)
-        subject = f"`{member}`" if member else "The request"
-        raise INVALID_REQUEST(f"{subject}: {problem}. Correct it and try again.", member=member) from None
+    except webidl.Unconvertible as error:
+        member, problem = error.member, error.problem
+    subject = f"`{member}`" if member else "The request"
+    raise INVALID_REQUEST(f"{subject}: {problem}. Correct it and try again.", member=member)
 
 
 def locate(error: msgspec.ValidationError) -> tuple[str, str]:
@@ -38,7 +47,7 @@ def locate(error: msgspec.ValidationError) -> tuple[str, str]:
         problem, path = path, ""
     path = path.rpartition("$")[2].strip(".`")
     if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
-        return f"{path}.{missing[1]}".lstrip("."), "this member is required, but missing"
+        return f"{path}.{missing[1]}".lstrip("."), webidl.MISSING
     return path, problem[:1].lower() + problem[1:].rstrip(".")
 
 

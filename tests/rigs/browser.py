@@ -45,7 +45,8 @@ def page(chromium):
 def plug_in_authenticator(page, **options):
     """Give the page Chromium's own virtual authenticator, which hides any real key from it.
 
-    `options` are those of the DevTools protocol's WebAuthn.VirtualAuthenticatorOptions.
+    `options` are those of the DevTools protocol's WebAuthn.VirtualAuthenticatorOptions. Returns a function
+    that sends it one of that protocol's WebAuthn commands.
     """
     session = page.context.new_cdp_session(page)
     session.send("WebAuthn.enable")
@@ -56,4 +57,5 @@ def plug_in_authenticator(page, **options):
         "hasUserVerification": True,
         "isUserVerified": True,
     }
-    session.send("WebAuthn.addVirtualAuthenticator", {"options": defaults | options})
+    added = session.send("WebAuthn.addVirtualAuthenticator", {"options": defaults | options})
+    return lambda command, **parameters: session.send(f"WebAuthn.{command}", added | parameters)

@@ -9,6 +9,7 @@ from fido2.ctap2.base import Info
 from bridge.client import extensions
 from bridge.client.credential import Attachment
 from bridge.client.options import (
+    SHORTEST_TIMEOUT,
     AssertionOptions,
     CommonOptions,
     CredentialDescriptor,
@@ -22,15 +23,15 @@ from bridge.verify.algorithms import ALGORITHMS, ES256, RS256
 from bridge.wire.codec import Binary
 from bridge.wire.errors import INVALID_REQUEST
 
-DEFAULT_SECONDS, SHORTEST_SECONDS, LONGEST_SECONDS = 120.0, 1.0, 600.0
+DEFAULT_SECONDS, LONGEST_SECONDS = 120.0, 600.0
 _MAX_USER_ID_LENGTH = 64
 _HINTS: dict[str, Attachment] = {"security-key": "cross-platform", "client-device": "platform"}
 
 
 def timeout_seconds(options: CommonOptions) -> float:
-    if options.timeout is None:
+    if options.timeout is None or options.timeout < SHORTEST_TIMEOUT:
         return DEFAULT_SECONDS
-    return min(max(SHORTEST_SECONDS, options.timeout / 1000), LONGEST_SECONDS)
+    return min(options.timeout / 1000, LONGEST_SECONDS)
 
 
 def attachment(info: Info) -> Attachment:

@@ -21,6 +21,13 @@ from bridge.wire.clipping import LONGEST_TEXT, fits
 from bridge.wire.errors import INVALID_REQUEST, BridgeError, Reason
 
 _HASH_LENGTH = 32
+_AROUND_URL = "".join(map(chr, range(0x21)))  # Control characters and the space.
+_WITHIN_URL = str.maketrans({"\t": "", "\n": "", "\r": "", " ": "%20"})
+# Google registered U2F keys under these, on another site than its own. Browsers allow them on google.com.
+_GOOGLE_APPIDS = (
+    "https://www.gstatic.com/securitykey/origins.json",
+    "https://www.gstatic.com/securitykey/a/google.com/origins.json",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,18 +93,29 @@ def check_raw_scope(options: RawCreationOptions | RawRequestOptions) -> str:
 def _check_appid(appid: str, origin: Origin) -> str:
     """As in browsers, an AppID must be on the origin's own site. Its list of facets is not fetched."""
     appid = appid or str(origin)
+    # It is checked as a URL parser would read it, but hashed as it was given.
+    url = appid.strip(_AROUND_URL).translate(_WITHIN_URL)
     try:
-        host = parse_origin(appid).host
+        location = parse_origin(url)
     except Rejected:
         raise INVALID_APPID(
             "The AppID must be an https URL. Send the one that U2F registered with."
         ) from None
-    site = registrable_domain(origin.host)
+    if _is_googles_own(url, location, origin):
+        return appid
+    host, site = location.host, registrable_domain(origin.host)
     if host != origin.host and (site is None or registrable_domain(host) != site):
         raise INVALID_APPID(
             f"The AppID is on {host}, which is not the site of {origin}. Use that site's own."
         )
     return appid
+
+
+def _is_googles_own(url: str, location: Origin, origin: Origin) -> bool:
+    """Chromium's rule, in ValidateAppIdExtension. It compares URLs, so the host's case does not count."""
+    path = url.split("/", 3)[3:]
+    on_google = f".{origin.host.removesuffix('.')}".endswith(".google.com")
+    return on_google and "/".join([str(location), *path]) in _GOOGLE_APPIDS
 
 
 def _refused(reason: Reason, rejection: Rejected) -> BridgeError:

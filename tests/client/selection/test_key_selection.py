@@ -123,7 +123,7 @@ def test_deadline_says_why_each_key_was_skipped(bench):
 def test_options_timeout_ends_the_wait_for_a_touch(bench):
     key = bench.key(user=User(None))
     with refused("timeout"):
-        bench.create(timeout=1)
+        bench.create(timeout=1000)
     key.authenticator.user.wait_until_left_alone()
 
 

@@ -139,9 +139,10 @@ def test_unknown_members_and_values_are_ignored(bench):
 
 
 @pytest.mark.parametrize(
-    ("milliseconds", "seconds"), [(None, 120), (0, 1), (-5, 1), (1500, 1.5), (1e12, 600)]
+    ("milliseconds", "seconds"),
+    [(None, 120), (0, 120), (-5, 120), (999.9, 120), (1000, 1), (1500, 1.5), (1e12, 600)],
 )
-def test_timeout_is_clamped(milliseconds, seconds):
+def test_timeout_that_nobody_can_meet_is_the_default_and_a_long_one_is_cut(milliseconds, seconds):
     assert timeout_seconds(CommonOptions(timeout=milliseconds)) == seconds
 
 

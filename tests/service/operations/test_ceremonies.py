@@ -173,9 +173,9 @@ def test_a_breach_of_the_origin_rules_reaches_no_key(daemon, origin, rp_id):
     ("body", "member"),
     [
         ({"publicKey": creation_options()}, "origin"),
-        ({"origin": ORIGIN, "publicKey": creation_options(challenge="a+b=")}, "publicKey.challenge"),
+        ({"origin": ORIGIN, "publicKey": creation_options(challenge="a b!")}, "publicKey.challenge"),
         ({"origin": ORIGIN, "publicKey": creation_options(user={"name": "a"})}, "publicKey.user.id"),
-        ({"origin": ORIGIN, "publicKey": creation_options(timeout="soon")}, "publicKey.timeout"),
+        ({"origin": ORIGIN, "publicKey": creation_options(extensions="all")}, "publicKey.extensions"),
     ],
 )
 def test_a_bad_member_is_named(daemon, body, member):
