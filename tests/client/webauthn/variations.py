@@ -22,7 +22,7 @@ _ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
 
 def creation(seed):
     chance = random.Random(f"create {seed}")
-    algorithms = chance.sample([-7, -8, -1, -65535], 2) + [-7]
+    algorithms = [*chance.sample([-7, -8, -1, -65535], 2), -7]
     extensions = {
         "credProps": True,
         "hmacCreateSecret": chance.random() < 0.5,
