@@ -10,13 +10,14 @@ import click
 from bridge.cli.options import json_option
 from bridge.cli.output import print_json, say, tell
 from bridge.install import plan
-from bridge.install.steps import take
+from bridge.install.steps import Step, take
 from bridge.wire.errors import BridgeError
 
 
 @click.command()
 @click.option("--system/--user", default=None, help="For the machine (root's default), or for this user.")
 @click.option("--rules-only", is_flag=True, help="Only access to keys and readers; no system service.")
+@click.option("--relay", is_flag=True, help="Also the relay of NFC keys. With --uninstall, remove only that.")
 @click.option("--uninstall", is_flag=True, help="Remove the units and rules. Configuration and state stay.")
 @click.option("--dry-run", is_flag=True, help="Show the steps, and take none.")
 @click.option(
@@ -24,12 +25,22 @@ from bridge.wire.errors import BridgeError
 )
 @json_option
 def install(
-    system: bool | None, rules_only: bool, uninstall: bool, dry_run: bool, root: Path | None, as_json: bool
+    system: bool | None,
+    rules_only: bool,
+    relay: bool,
+    uninstall: bool,
+    dry_run: bool,
+    root: Path | None,
+    as_json: bool,
 ) -> None:
     """Install the systemd units, and for the machine the udev and polkit rules, and start the socket."""
     if rules_only and (uninstall or system is False):
         raise click.UsageError("--rules-only goes with neither --user nor --uninstall.")
-    target = plan.Target(rules_only or (os.geteuid() == 0 if system is None else system), root)
+    if relay and (rules_only or system is False):
+        raise click.UsageError(
+            "The relay is a system service: --relay goes with neither --user nor --rules-only."
+        )
+    target = plan.Target(rules_only or relay or (os.geteuid() == 0 if system is None else system), root)
     if target.system and not (rules_only or uninstall or root):
         try:
             plan.check_reachable()
@@ -37,7 +48,7 @@ def install(
             if not dry_run:
                 raise
             tell(error.message, colour="yellow")
-    steps = (plan.removal if uninstall else plan.rules if rules_only else plan.installation)(target)
+    steps = _steps(target, rules_only, relay, uninstall)
     for step in steps:
         if not dry_run:
             take(step)
@@ -49,3 +60,9 @@ def install(
         tell("Nothing is installed.")
     elif not (target.live or root or dry_run):
         tell("systemd is not running here, so nothing was started or reloaded.", colour="yellow")
+
+
+def _steps(target: plan.Target, rules_only: bool, relay: bool, uninstall: bool) -> list[Step]:
+    if uninstall:
+        return plan.relay_removal(target) if relay else plan.removal(target)
+    return plan.rules(target) if rules_only else plan.installation(target, relay=relay)

@@ -14,6 +14,14 @@ from bridge.install.steps import Remove, Run, Step, Write
 
 _SERVICE_USER = "fido-bridge"
 _WRITER = "fido-bridge-outputs.socket"
+_RELAY = "fido-bridge-relay.service"
+_RELAY_PROMPTS = "fido-bridge-relay-prompts.path"
+_RELAY_FOLDERS = {
+    "system": "/etc/systemd/system",
+    "user": "/etc/systemd/user",
+    "sysusers": "/etc/sysusers.d",
+    "udev": "/etc/udev/rules.d",
+}
 _HOMES = ("/home", "/root", "/run/user")
 _PRIVATE_TO_EACH_SERVICE = ("/tmp", "/var/tmp")
 _RELOAD_UDEV = (Run("udevadm control --reload"), Run("udevadm trigger --subsystem-match=hidraw"))
@@ -38,7 +46,8 @@ class Target:
         return (self.root or Path("/")) / Path(path).relative_to("/")
 
 
-def installation(target: Target) -> list[Step]:
+def installation(target: Target, *, relay: bool = False) -> list[Step]:
+    """A relay that is installed already is brought up to date, and stays on or off as it is."""
     steps: list[Step] = [*_files(target)]
     if target.system:
         if target.root is None:
@@ -51,6 +60,8 @@ def installation(target: Target) -> list[Step]:
         commands = ("daemon-reload", "enable --now fido-bridge.socket", "try-restart fido-bridge.service")
         steps += [Run(f"{target.systemctl} {command}") for command in commands]
         steps += _RELOAD_UDEV if target.system else ()
+    if relay or _has_relay(target):
+        steps += _relay_installation(target, enable=relay)
     return steps
 
 
@@ -63,7 +74,22 @@ def removal(target: Target) -> list[Step]:
             steps.insert(1, Run(f"systemctl stop {_WRITER}"))
         steps.append(Run(f"{target.systemctl} daemon-reload"))
         steps += _RELOAD_UDEV if target.system else ()
-    return steps
+    return [*relay_removal(target), *steps]
+
+
+def relay_removal(target: Target) -> list[Step]:
+    if not _has_relay(target):
+        return []
+    steps: list[Step] = [Remove(file.path) for file in _relay_files(target) if file.path.exists()]
+    if not target.live:
+        return steps
+    return [
+        Run(f"systemctl disable --now {_RELAY}"),
+        Run(f"systemctl --global disable {_RELAY_PROMPTS}"),
+        *steps,
+        Run("systemctl daemon-reload"),
+        Run("udevadm control --reload"),
+    ]
 
 
 def check_reachable() -> None:
@@ -109,6 +135,33 @@ def _files(target: Target) -> list[Write]:
             for file in sorted(source.iterdir())
         ]
     return files
+
+
+def _has_relay(target: Target) -> bool:
+    return target.system and (target.place(_RELAY_FOLDERS["system"]) / _RELAY).exists()
+
+
+def _relay_installation(target: Target, *, enable: bool) -> list[Step]:
+    commands = [] if target.root else ["systemd-sysusers fido-bridge-relay.conf"]
+    if target.live:
+        commands += ["systemctl daemon-reload", "udevadm control --reload"]
+        commands.append(f"systemctl try-restart {_RELAY}")
+    if target.live and enable:
+        commands += [] if Path("/sys/class/misc/uhid").exists() else ["modprobe uhid"]
+        commands += [
+            "udevadm trigger --settle --subsystem-match=misc --sysname-match=uhid",
+            f"systemctl --global enable {_RELAY_PROMPTS}",
+            f"systemctl enable --now {_RELAY}",
+        ]
+    return [*_relay_files(target), *map(Run, commands)]
+
+
+def _relay_files(target: Target) -> list[Write]:
+    return [
+        Write(target.place(destination) / file.name, _fill_in(file.read_text()))
+        for folder, destination in _RELAY_FOLDERS.items()
+        for file in sorted((paths.shipped("config") / "relay" / folder).iterdir())
+    ]
 
 
 def _shipped(name: str) -> str:

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from benchmarks.__main__ import main
 from benchmarks.comparisons import NAMES
 
-MARKS = {"idle": [pytest.mark.pcscd]}
+MARKS = {"idle": [pytest.mark.pcscd], "relay": [pytest.mark.pcscd]}
 
 
 @pytest.mark.parametrize(

@@ -52,3 +52,30 @@ def test_an_installation_that_the_service_could_not_run_is_refused(tmp_path, mon
     monkeypatch.setattr(sys, "prefix", str(tmp_path))
     with pytest.raises(BridgeError, match="is closed to it"):
         plan.check_reachable()
+
+
+def relay_files(root):
+    return [name for name in files(root) if "relay" in name]
+
+
+def test_the_relay_is_installed_only_when_asked_for_and_is_then_kept_up_to_date(cli, tmp_path, monkeypatch):
+    cli("install", "--system", "--root", tmp_path)
+    assert relay_files(tmp_path) == []
+    cli("install", "--relay", "--root", tmp_path)
+    monkeypatch.setattr(sys, "executable", "/opt/new/python")
+    cli("install", "--system", "--root", tmp_path)
+    unit = (tmp_path / "etc/systemd/system/fido-bridge-relay.service").read_text()
+    assert 'ExecStart="/opt/new/python" -P -m bridge.cli relay ' in unit
+
+
+@pytest.mark.parametrize("what", ["--relay", "--system"])
+def test_the_relay_can_be_removed_alone_or_with_the_rest(cli, tmp_path, what):
+    cli("install", "--relay", "--root", tmp_path)
+    cli("install", what, "--uninstall", "--root", tmp_path)
+    service = tmp_path / "etc/systemd/system/fido-bridge.service"
+    assert (relay_files(tmp_path), service.exists()) == ([], what == "--relay")
+
+
+@pytest.mark.parametrize("option", ["--user", "--rules-only"])
+def test_the_relay_is_only_a_system_service(cli, tmp_path, option):
+    assert (cli("install", "--relay", option, "--root", tmp_path).exit_code, files(tmp_path)) == (2, [])

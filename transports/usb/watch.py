@@ -20,6 +20,8 @@ from transports.usb.device import HIDAPI_LOCK, UsbDevice, denial
 log = logging.getLogger(__name__)
 
 FIDO_USAGE_PAGE = 0xF1D0
+# Our relay makes a HID device of a card that is listed already, under its reader.
+RELAY_NAME = "fido-bridge NFC relay"
 
 _NODES = Path("/dev/hidraw")
 _SYSFS = Path("/sys/class/hidraw")
@@ -123,7 +125,7 @@ class UsbWatch:
 
 def _describe(entry: dict[str, Any]) -> DeviceInfo | None:
     node = Path(os.fsdecode(entry["path"]))
-    if not node.exists():
+    if not node.exists() or RELAY_NAME in entry["product_string"]:
         return None
     # The kernel numbers every HID device anew, so this path is never that of another key.
     hid_device = (_SYSFS / node.name / "device").resolve()

@@ -12,6 +12,7 @@ from transports.device import VIRTUAL_NAME
 from transports.errors import DeviceGone
 from transports.monitor import Monitor
 from transports.usb.device import HIDAPI_LOCK
+from transports.usb.watch import RELAY_NAME
 
 
 class Machine:
@@ -107,3 +108,10 @@ def test_hidapi_is_locked_while_it_enumerates(machine):
     sys.modules["hidraw"].enumerate = lambda: locked.add(HIDAPI_LOCK.locked()) or []
     with Monitor(nfc=False):
         assert locked == {True}
+
+
+def test_our_own_relay_is_not_a_key(machine):
+    machine.plug(0, name=RELAY_NAME)
+    key = machine.plug(1)
+    with Monitor(nfc=False) as monitor:
+        assert [device.info.path for device in monitor.devices()] == [str(key)]

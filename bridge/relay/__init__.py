@@ -1,0 +1,1 @@
+"""Presents a card on a PC/SC reader as a HID key, for programs that look only at hidraw."""

@@ -1,0 +1,103 @@
+"""The FIDO cards that are on the readers."""
+
+from __future__ import annotations
+
+import logging
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from bridge.relay.card import Card
+from transports.deadline import Deadline
+from transports.device import Device
+from transports.errors import Cancelled, CardReset, TransportError
+from transports.monitor import Change, Monitor, matches
+from transports.nfc.device import NfcDevice
+from transports.waiting import wait_until
+
+log = logging.getLogger(__name__)
+
+
+class Cards:
+    """Asks each card once, when it arrives, whether it is a FIDO card. Others are then left alone."""
+
+    def __init__(self) -> None:
+        self.present: tuple[Card, ...] = ()  # Oldest first.
+        self.latest: Card | None = None  # The last to be tapped, even if it has been lifted.
+        self.on_change: Callable[[], None] = lambda: None
+        self._changed = threading.Condition()
+        self._stays: dict[Device, Deadline] = {}  # Each is cancelled by the lift.
+        self._unsubscribe: Callable[[], None] = lambda: None
+
+    def follow(self, monitor: Monitor, spec: str | None = None) -> None:
+        def listen(change: Change, device: Device) -> None:
+            if change is Change.REMOVED:
+                self.remove(device)
+            elif isinstance(device, NfcDevice) and (spec is None or matches(spec, device.info)):
+                with self._changed:
+                    stay = self._stays[device] = Deadline(math.inf)
+                threading.Thread(target=self._attend, args=[device, stay], name="card", daemon=True).start()
+
+        self._unsubscribe = monitor.subscribe(listen, replay=True)
+
+    def wait(self, deadline: Deadline, other_than: Card | None = None) -> Card:
+        """The newest card, as soon as there is one."""
+
+        def candidates() -> list[Card]:
+            return [card for card in self.present if card is not other_than]
+
+        with self._changed:
+            while not wait_until(self._changed, candidates, deadline):
+                deadline.check()
+            return candidates()[-1]
+
+    def remove(self, device: Device) -> None:
+        """A command can learn of a lift before pcscd announces it."""
+        with self._changed:
+            stay = self._stays.pop(device, None)
+            for card in self.present:
+                card.lifted |= card.device is device
+            self.present = tuple(card for card in self.present if not card.lifted)
+        if stay:
+            stay.cancel()
+
+    def close(self) -> None:
+        """Returns with the cards released: pcscd resets one whose holder exits inside a transaction."""
+        self._unsubscribe()
+        cards = self.present
+        for device in list(self._stays):
+            self.remove(device)
+        for card in cards:
+            card.release()
+
+    def _attend(self, device: NfcDevice, stay: Deadline) -> None:
+        """Runs for as long as the card stays, so that the monitor's thread never waits for it."""
+        if not (card := _identify(device, stay)):
+            return
+        lifted = threading.Event()
+        with self._changed:
+            if self._stays.get(device) is not stay:
+                return
+            self.present, self.latest = (*self.present, card), card
+            self._changed.notify_all()
+        log.info("card tapped", extra={"fields": {"reader": device.info.port}})
+        self.on_change()
+        with stay.on_cancel(lifted.set):
+            lifted.wait()
+        log.info("card lifted", extra={"fields": {"reader": device.info.port}})
+        self.on_change()
+        card.release()
+
+
+def _identify(device: NfcDevice, stay: Deadline) -> Card | None:
+    try:
+        with suppress(CardReset):  # Other programs greet a new card too, and some reset it.
+            return Card(device, stay)
+        return Card(device, stay)
+    except Cancelled:
+        return None
+    except TransportError as error:
+        fields = {"reader": device.info.port, "reason": error.code, "detail": str(error)}
+        log.info("card not relayed", extra={"fields": fields})
+        return None

@@ -1,0 +1,29 @@
+import logging
+
+from bridge.virtual.authenticator import Authenticator
+from bridge.virtual.wire import Direction, virtual_card
+from tests.relay.rig import register
+from tests.rigs.daemon import eventually
+
+
+def test_a_card_without_the_fido_applet_is_asked_once_and_not_relayed(relay, caplog):
+    asked = []
+
+    def refuse(direction, frame):
+        if direction is Direction.TO_KEY:
+            asked.append(frame)
+        return [frame if direction is Direction.TO_KEY else b"\x6a\x82"]
+
+    with caplog.at_level(logging.INFO), virtual_card(intercept=refuse, monitor=relay.monitor):
+        eventually(lambda: "card not relayed" in caplog.messages)
+        assert (relay.cards.present, len(asked)) == ((), 1)
+
+
+def test_a_program_stays_with_its_card_when_a_second_is_tapped(relay):
+    relay.tap(first := Authenticator())
+    ctap = relay.ctap()
+    relay.tap(second := Authenticator())
+    register(ctap)
+    assert ("makeCredential" in first.commands, "makeCredential" in second.commands) == (True, False)
+    register(relay.ctap())
+    assert "makeCredential" in second.commands
