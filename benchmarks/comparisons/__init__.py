@@ -9,6 +9,7 @@ NAMES = (
     "large_store",
     "large_fleet",
     "idle",
+    "relay",
     "startup",
     "guest",
 )

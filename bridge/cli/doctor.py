@@ -11,6 +11,7 @@ from bridge.cli.backend import is_running
 from bridge.cli.devices import label, route
 from bridge.cli.options import devices_option, json_option, with_backend
 from bridge.cli.output import print_json, say
+from bridge.relay import uhid_access
 from bridge.sdk import BridgeError, Client, Json
 from transports.nfc.conflicts import conflicts
 
@@ -38,6 +39,7 @@ def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
         "keys": _keys,
         "phone": _phone,
         "readers": _readers,
+        "relay": _relay,
         "store": _store,
         "enrollment": _enrollment,
         "metadata": _metadata,
@@ -103,6 +105,12 @@ def _readers(_backend: Client) -> Iterator[Finding]:
     """Looked at here, not in the daemon, which may run as another user than the one whose GnuPG matters."""
     for conflict in conflicts():
         yield Finding("readers", "note", conflict.message, conflict.code)
+
+
+def _relay(_backend: Client) -> Iterator[Finding]:
+    if uhid_access.is_enabled():
+        uhid_access.check_service()
+        yield Finding("relay", "ok", f"Its service may open {uhid_access.NODE}.")
 
 
 def _store(backend: Client) -> Iterator[Finding]:

@@ -22,6 +22,7 @@ COMMANDS = {
     "Running the service": {
         "serve": ("serve:serve", "Run the daemon"),
         "install": ("install:install", "Install the systemd units and the udev and polkit rules"),
+        "relay": ("relay:relay", "Present an NFC key as a USB key, for browsers, ssh and PAM"),
         "watch": ("devices:watch", "Show keys coming and going, and touches wanted"),
         "credentials": ("credentials:credentials", "List, revoke, export and import credentials"),
         "trust": ("trust:trust", "Manage trust anchors and the FIDO metadata"),

@@ -5,6 +5,7 @@ from importlib import import_module
 MODULES = {
     "ctaphid": "frames",
     "apdu": "frames",
+    "relay": "relay",
     "advert": "hybrid",
     "handshake": "hybrid",
     "phone-messages": "hybrid",
