@@ -15,7 +15,7 @@ AGENT = Path(__file__).with_name("guest_agent.py")
 MODULES = (
     *("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay", "autofs4"),
     *("uhid", "hid-generic", "usbhid", "dummy_hcd", "libcomposite", "usb_f_hid", "usb_f_ss_lb"),
-    "hci_vhci",
+    *("hci_vhci", "algif_hash", "algif_skcipher", "cmac"),  # BlueZ uses the kernel's AES.
     *("loop", "dm-crypt", "xts", "ecb"),
 )
 MODULE_FOLDERS = (
