@@ -29,7 +29,7 @@ export interface Prompts {
   onPin?: Dialog<PinEvent, string | null | undefined>;
   /** Returns the index of an account, or null to decline. Without it, the daemon's pinentry asks. */
   onAccount?: Dialog<AccountEvent, number | null | undefined>;
-  /** Shows the QR code for a phone. */
+  /** Shows the QR code for a phone. It lapses once a phone or key is chosen, or the phone has failed. */
   onQr?: Dialog<QrEvent, unknown>;
   /** Hears of all else, such as that a key waits for a touch. */
   onEvent?: (event: CeremonyEvent) => unknown;
@@ -108,6 +108,7 @@ export class Client {
     const prompts = [...(body.prompts ?? []), ...offered.map(([kind]) => kind)];
     const ceremony = new AbortController();
     const abort = () => ceremony.abort(signal?.reason);
+    const code = new AbortController();
     let question = new AbortController();
     let failure: { error: unknown } | undefined;
 
@@ -129,9 +130,10 @@ export class Client {
     };
     const handle = (event: CeremonyEvent) => {
       const lapse = ceremony.signal;
+      if (event.event === "selected" || (event.event === "skipped" && event.device === "phone")) code.abort();
       if (event.event === "pin" && onPin) ask(onPin, event);
       else if (event.event === "account" && onAccount) ask(onAccount, event);
-      else if (event.event === "qr" && onQr) beside(lapse, () => onQr(event, { signal: lapse }));
+      else if (event.event === "qr" && onQr) beside(code.signal, () => onQr(event, { signal: code.signal }));
       else beside(lapse, () => onEvent?.(event));
     };
 
@@ -143,6 +145,7 @@ export class Client {
       throw failure ? failure.error : error;
     } finally {
       signal?.removeEventListener("abort", abort);
+      code.abort();
       question.abort();
       ceremony.abort();
     }

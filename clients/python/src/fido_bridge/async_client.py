@@ -106,6 +106,9 @@ class AsyncClient:
         shown: dict[str, asyncio.Task[None]] = {}
 
         async def handle(event: Any) -> None:
+            phone_failed = (event["event"], event.get("device")) == ("skipped", "phone")
+            if "code" in shown and (event["event"] == "selected" or phone_failed):
+                shown["code"].cancel()
             if prompt := prompts.get(event["event"]):
                 # A question replaces the one before it, and a code stays beside them.
                 place = "code" if event["event"] == "qr" else "question"
