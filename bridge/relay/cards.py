@@ -16,6 +16,8 @@ from transports.monitor import Change, Monitor, matches
 from transports.nfc.device import NfcDevice
 from transports.waiting import wait_until
 
+IDENTIFY_SECONDS = 120.0  # A ceremony of the daemon may have the card first.
+
 log = logging.getLogger(__name__)
 
 
@@ -92,9 +94,10 @@ class Cards:
 
 def _identify(device: NfcDevice, stay: Deadline) -> Card | None:
     try:
-        with suppress(CardReset):  # Other programs greet a new card too, and some reset it.
-            return Card(device, stay)
-        return Card(device, stay)
+        with stay.within(IDENTIFY_SECONDS) as deadline:
+            with suppress(CardReset):  # Other programs greet a new card too, and some reset it.
+                return Card(device, deadline)
+            return Card(device, deadline)
     except Cancelled:
         return None
     except TransportError as error:
