@@ -14,12 +14,14 @@ from msgspec import Meta
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.verify import base64url
 from bridge.wire.codec import Binary
-from bridge.wire.webidl import EXACT, FORMS, NEVER_EMPTIED, Dictionary, from_base64
+from bridge.wire.webidl import CONVERTED, EXACT, FORMS, NEVER_EMPTIED, Dictionary, from_base64
 
 MAX_NAME_BYTES = 64  # All that a key must keep of a name (WebAuthn 6.4.1).
 SHORTEST_TIMEOUT = 1000  # Milliseconds. Nobody can meet a shorter one, so it means the default.
 Requirement = Literal["required", "preferred", "discouraged"]
 _REQUIREMENTS: tuple[Requirement, ...] = ("required", "preferred", "discouraged")
+# What create() was called with. Only "conditional" counts: it waives user presence (WebAuthn 7.1).
+Mediation = Annotated[str | None, CONVERTED]
 _Algorithm = Annotated[int, Meta(ge=-(2**31), lt=2**31)]
 
 

@@ -160,7 +160,7 @@ def _entries(value: object, kind: inspect.Type, path: str) -> list[object]:
             return list(value.values())
         case dict() if isinstance(kind, inspect.StructType):
             return [value]
-        case str() if isinstance(kind, inspect.StrType):
+        case _ if isinstance(kind, inspect.StrType):
             return [value]
     raise Unconvertible(path, "expected an array")
 

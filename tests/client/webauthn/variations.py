@@ -30,10 +30,10 @@ def creation(seed):
         "credBlob": encode(chance.randbytes(10)),
         "credentialProtectionPolicy": "userVerificationOptionalWithCredentialIDList",
         "enforceCredentialProtectionPolicy": True,
-        "largeBlob": {"support": "preferred"},
+        "largeBlob": {"support": chance.choice(["preferred", "required"])},
         "prf": {},
         "appidExclude": "https://example.com/u2f",
-        "googleLegacyAppidSupport": False,
+        "googleLegacyAppidSupport": chance.random() < 0.5,
     }
     selection = {
         "authenticatorAttachment": "cross-platform",
