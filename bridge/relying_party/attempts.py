@@ -6,10 +6,8 @@ import secrets
 from datetime import datetime, timedelta
 from typing import Annotated, Any
 
-from msgspec import Meta
-
 from bridge.client.config import ClientConfig
-from bridge.client.options import RequestOptions, Requirement
+from bridge.client.options import SHORTEST_TIMEOUT, RequestOptions, Requirement
 from bridge.client.webauthn.scope import Scope, check_scope
 from bridge.relying_party.reasons import ATTEMPT_EXPIRED, UNKNOWN_ATTEMPT, WRONG_CEREMONY
 from bridge.relying_party.users import Account
@@ -20,7 +18,9 @@ from bridge.verify.expected import Expected
 from bridge.verify.trace import Caveat
 from bridge.wire.codec import Binary, Message
 from bridge.wire.errors import BridgeError
+from bridge.wire.webidl import CONVERTED
 
+_DEFAULT_TIMEOUT, _LONGEST_TIMEOUT = 300_000, 600_000  # Milliseconds.
 _CHALLENGE_BYTES = 32
 _ATTEMPT_ID_BYTES = 16
 _UNKNOWN = "This attempt has been used, or was never started. Start a new one."
@@ -30,7 +30,11 @@ class Start(Message, kw_only=True):
     origin: str
     rp_id: str | None = None
     user_verification: Requirement = "preferred"
-    timeout: Annotated[int, Meta(ge=1_000, le=600_000)] = 300_000  # Milliseconds.
+    timeout: Annotated[int, CONVERTED] = _DEFAULT_TIMEOUT
+
+    def __post_init__(self) -> None:
+        too_short = self.timeout < SHORTEST_TIMEOUT
+        self.timeout = _DEFAULT_TIMEOUT if too_short else min(self.timeout, _LONGEST_TIMEOUT)
 
     def scope(self) -> Scope:
         # The default configuration leaves related origins off: nobody here would check their consent.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from bridge.client import options
 from bridge.client.webauthn.scope import Scope
@@ -20,6 +21,7 @@ from bridge.trust.verdict import Verdict
 from bridge.verify.algorithms import ALGORITHMS
 from bridge.wire.codec import Binary
 from bridge.wire.errors import INVALID_REQUEST
+from bridge.wire.webidl import CONVERTED
 
 _USER_HANDLE_BYTES = 32
 _DEFAULT_ALGORITHMS = (-7, -8, -257)  # ES256, EdDSA and RS256, as WebAuthn 5.4 recommends.
@@ -32,7 +34,7 @@ class RegistrationStart(Start, kw_only=True):
     rp_name: users.Name | None = None
     resident_key: options.Requirement = "preferred"
     attestation: Literal["none", "indirect", "direct", "enterprise"] | None = None
-    algorithms: Annotated[tuple[int, ...], Meta(min_length=1)] = _DEFAULT_ALGORITHMS
+    algorithms: Annotated[tuple[int, ...], Meta(min_length=1), CONVERTED] = _DEFAULT_ALGORITHMS
 
 
 class RegistrationStarted(Started, kw_only=True):
@@ -83,8 +85,15 @@ def begin(store: Store, trust: Trust, scope: Scope, request: RegistrationStart) 
     )
 
 
-def verify(trust: Trust, attempt: Challenge, response: object) -> VerifiedCredential:
-    judgement = judge_registration(trust, response, attempts.expected_of(attempt))
+class RegistrationFinish(attempts.Finish, kw_only=True):
+    mediation: options.Mediation = None
+
+
+def verify(
+    trust: Trust, attempt: Challenge, response: object, mediation: str | None = None
+) -> VerifiedCredential:
+    expected = replace(attempts.expected_of(attempt), require_user_presence=mediation != "conditional")
+    judgement = judge_registration(trust, response, expected)
     verdict = judgement.verdict
     if judgement.verified is None:
         raise attempts.failure(verdict)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from datetime import UTC, datetime
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from msgspec.structs import asdict, replace
 
+from bridge.client.options import Mediation
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.expectations import Expectations, missing
@@ -27,6 +28,7 @@ from bridge.virtual.certificates import der
 from bridge.wire import codec
 from bridge.wire.codec import Binary
 from bridge.wire.errors import INVALID_REQUEST
+from bridge.wire.webidl import CONVERTED
 
 STORED_ANCHOR = "stored"
 
@@ -38,7 +40,7 @@ class AttestReplayRequest(Expectations, kw_only=True):
     # These four are required, unless `attestationId` or `presetId` names a request that has them.
     rp_id: str | None = None
     origin: str | None = None
-    challenge: Binary | None = None
+    challenge: Annotated[Binary | None, CONVERTED] = None
     credential: dict[str, Any] | None = None
     attestation_id: str | None = None
     preset_id: str | None = None
@@ -47,6 +49,7 @@ class AttestReplayRequest(Expectations, kw_only=True):
     anchor: str | None = None
     intermediates: list[str] | None = None
     at: str | None = None
+    mediation: Mediation = None
 
 
 @operation("POST", "/webauthn/attest/replay", grant=Grant.ANY, audit="fido2.attestReplay")
@@ -121,7 +124,8 @@ def _expected(request: AttestReplayRequest) -> Expected:
         raise missing("challenge", remedy)
     if request.credential is None:
         raise missing("credential", remedy)
-    return request.expected(request.rp_id, request.origin, request.challenge)
+    expected = request.expected(request.rp_id, request.origin, request.challenge)
+    return replace(expected, require_user_presence=request.mediation != "conditional")
 
 
 def _read_certificates(member: str, texts: list[str] | None) -> list[Certificate]:

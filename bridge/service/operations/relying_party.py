@@ -8,7 +8,7 @@ from bridge.client.webauthn.scope import Scope
 from bridge.relying_party import attempts, authentication, registration
 from bridge.relying_party.attempts import Finish, Finished, Start
 from bridge.relying_party.authentication import AuthenticationStart, AuthenticationStarted, SignInRefused
-from bridge.relying_party.registration import RegistrationStart, RegistrationStarted
+from bridge.relying_party.registration import RegistrationFinish, RegistrationStart, RegistrationStarted
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
@@ -26,10 +26,10 @@ def start_registration(call: Call, request: RegistrationStart) -> RegistrationSt
 
 
 @operation("POST", "/register/finish", grant=Grant.ORIGINS, audit="register.finish")
-def finish_registration(call: Call, request: Finish) -> Finished:
+def finish_registration(call: Call, request: RegistrationFinish) -> Finished:
     """Verify the response to a started registration, and store its credential and user."""
     attempt = _spend(call, request, ChallengeKind.REGISTRATION)
-    verified = registration.verify(call.bridge.trust, attempt, request.credential)
+    verified = registration.verify(call.bridge.trust, attempt, request.credential, request.mediation)
     call.audit.result = verified.verdict.result
     with call.transaction() as store:
         return registration.complete(store, verified)
