@@ -17,7 +17,7 @@ def test_the_npm_package_brings_no_other(node_app):
 def test_the_python_package_loads_nothing_slow_until_it_is_used(client_python, tmp_path):
     program = "import sys, fido_bridge; print(*sys.modules); fido_bridge.AsyncClient"
     loaded = set(run(client_python, "-c", program, cwd=tmp_path).split())
-    assert not loaded & {"asyncio", "dataclasses", "http.client", "pathlib", "ssl", "fido_bridge.types"}
+    assert not loaded & {"asyncio", "dataclasses", "http.client", "pathlib", "socket", "fido_bridge.types"}
 
 
 def test_the_daemon_and_the_client_share_no_installed_file(client_wheel, tmp_path):

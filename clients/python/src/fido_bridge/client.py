@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import socket
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, cast
@@ -164,12 +163,18 @@ class Client:
         return self._exchange(request, timeout, cancellation or Cancellation())
 
     def _exchange(self, request: bytes, timeout: float, cancellation: Cancellation) -> Generator[Json]:
+        import socket  # As with pathlib, an app that starts should not wait for it.
+
+        def hang_up() -> None:
+            with suppress(OSError):  # The call has just ended by itself.
+                connection.shutdown(socket.SHUT_RDWR)
+
         parser = protocol.ReplyParser()
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.settimeout(timeout)
                 connection.connect(str(self.socket_path))
-                with cancellation.on_cancel(lambda: _hang_up(connection)):
+                with cancellation.on_cancel(hang_up):
                     # The daemon may refuse before it has read the body: its reply says why.
                     with suppress(BrokenPipeError):
                         connection.sendall(request)
@@ -179,11 +184,6 @@ class Client:
             if cancellation.cancelled:
                 raise protocol.cancelled() from None
             raise protocol.unreachable(self.socket_path, error) from None
-
-
-def _hang_up(connection: socket.socket) -> None:
-    with suppress(OSError):  # The call has just ended by itself.
-        connection.shutdown(socket.SHUT_RDWR)
 
 
 def _result(events: Iterator[Json], on_event: Callable[[Json], object]) -> Json:
