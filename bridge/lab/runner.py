@@ -29,7 +29,7 @@ from bridge.trust.metadata import Metadata
 from bridge.verify.rejection import Rejected
 from transports.deadline import Deadline
 from transports.device import DeviceInfo
-from transports.errors import TransportError
+from transports.errors import DeviceBusy, PermissionDenied, ReaderFailed, TransportError
 
 _HEED_SIGNALS_EVERY = 0.2  # Seconds. A signal that lands on another thread does not wake this one.
 
@@ -151,16 +151,15 @@ def _repeat(check: Check, key: KeyUnderTest, settings: Settings) -> str:
 
 
 def _unreachable(key: KeyUnderTest, checks: Sequence[Check], error: Exception) -> list[CheckResult]:
-    """The first check fails, so that whoever reads only the checks sees a failure too."""
+    """The first check for its transport fails, unless the trouble is this computer's."""
+    other_transport = "hid" if key.line.slot.device.info.transport == "nfc" else "nfc"
+    suspects = [] if isinstance(error, PermissionDenied | DeviceBusy | ReaderFailed) else checks
+    first = next((check for check in suspects if check.group != other_transport), None)
     return [
-        *(
-            result(first, "failed", explain(error), trace=trace.lines(key.line.events))
-            for first in checks[:1]
-        ),
-        *(
-            result(check, "skipped", "The key could not be reached.", cause=checks[0].id)
-            for check in checks[1:]
-        ),
+        result(check, "failed", explain(error), trace=trace.lines(key.line.events))
+        if check is first
+        else result(check, "skipped", "The key could not be reached.", cause=first and first.id)
+        for check in checks
     ]
 
 

@@ -10,6 +10,7 @@ from bridge.ctap.status import ERR
 from bridge.lab.catalog import select
 from bridge.lab.check import Risk
 from bridge.lab.runner import Progress
+from bridge.virtual.wire import HidQuirk
 from tests.lab import firmware
 from tests.lab.bench import HASTY, PATIENT, every_check, quick_checks, run, slot_with, with_status
 from tests.lab.ceremony_mutations import GET, MAKE, bends_signature
@@ -149,3 +150,9 @@ def test_a_refused_extension_does_not_fail_those_that_share_its_registration():
         "stored.blob-confirmed": "The key lists credBlob, and refuses a registration with it."
     }
     assert report.counts.passed == 2
+
+
+def test_a_key_that_this_user_may_not_open_fails_no_check_and_does_not_pass():
+    report = run(slot_with(quirks=[HidQuirk.NO_PERMISSION]), chosen("info"))
+
+    assert (report.counts.failed, report.ok, "permission denied" in report.problem) == (0, False, True)

@@ -26,12 +26,12 @@ from bridge.trust.metadata import Metadata
 from bridge.verify.rejection import Rejected
 from transports.deadline import Deadline
 from transports.errors import CommandRefused, TransportError
+from transports.nfc.apdu import SW_OK
 
 _GIVES_UP_AFTER = (
     10  # Seconds. CTAP 2.1 lets a key end a wait with OPERATION_DENIED; sooner, it is a refusal.
 )
 _U2F_VERSION = bytes([0, Ctap1.INS.VERSION, 0, 0, 0, 0, 0])
-_NO_APPLET = (0x6A82, 0x6999, 0x6D00, 0x6E00)
 
 
 class TapSpent(Skipped):
@@ -86,6 +86,8 @@ class KeyUnderTest:
                 raise
             except (Failed, Rejected):
                 self.info = self.guard.info = Info({})
+        elif self.line.over_nfc:
+            self.expect_in_order("SELECT")  # In a contact reader, some cards take that and nothing else.
 
     def refresh(self) -> Info:
         """Read getInfo again."""
@@ -121,7 +123,7 @@ class KeyUnderTest:
             return None if reply.accepted else f"getInfo got {status_name(reply.status)}"
         with suppress(CommandRefused):  # Over USB, any answer will do.
             status = int.from_bytes(self.line.call(CTAPHID.MSG, _U2F_VERSION)[-2:])
-            if self.line.over_nfc and status in _NO_APPLET and not self.line.capabilities & CAPABILITY.CBOR:
+            if self.line.over_nfc and status != SW_OK and not self.line.capabilities & CAPABILITY.CBOR:
                 return f"U2F's version request got {status_name(status)}"
         return None
 

@@ -28,6 +28,7 @@ _CLOCK_SLACK = 1.25  # A key that aims at exactly 100 ms is not to blame for the
 _GAPS = 5
 _UP_NEEDED = Message(CTAPHID.KEEPALIVE, bytes([STATUS.UPNEEDED]))
 _AFTER_A_TOUCH = (ERR.SUCCESS, ERR.PIN_NOT_SET, ERR.PIN_INVALID, ERR.PIN_AUTH_INVALID)
+_CTAP_REPLIES = (CTAPHID.CBOR, CTAPHID.MSG)  # The wrong label is a failure of hid.cbor alone.
 _NO_WAIT = "The key did not wait: it was touched, or needs no touch."
 
 
@@ -102,7 +103,7 @@ def cancel(key: KeyUnderTest) -> None:
     wait = _Wait(key)
     wait.settle()
     reply = wait.cancel()
-    answered = reply.command in (CTAPHID.CBOR, CTAPHID.ERROR) and reply.payload
+    answered = reply.command in (*_CTAP_REPLIES, CTAPHID.ERROR) and reply.payload
     expect(answered, f"The key ended the cancelled request with {describe(reply)}.")
     if reply.command == CTAPHID.ERROR:
         key.observe(f"It ended the cancelled request with {describe(reply)}, not with a CBOR reply.")
@@ -171,7 +172,7 @@ def resynchronisation_while_waiting(key: KeyUnderTest) -> None:
 
 
 def _touched(reply: Message) -> bool:
-    return reply.command == CTAPHID.CBOR and any(status in _AFTER_A_TOUCH for status in reply.payload[:1])
+    return reply.command in _CTAP_REPLIES and any(status in _AFTER_A_TOUCH for status in reply.payload[:1])
 
 
 def _expect_waiting(wait: _Wait, otherwise: str) -> None:
