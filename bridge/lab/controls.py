@@ -57,6 +57,17 @@ def run(key: KeyUnderTest, command: int) -> Control | None:
     return Control(command, None)
 
 
+def reread_registration(key: KeyUnderTest) -> Control | None:
+    """The control for what a registration returns, which would otherwise take a touch."""
+    try:
+        _ = _plain_credential(key).credential
+    except Skipped:
+        return None
+    except (Failed, Rejected) as error:
+        return Control(Command.MAKE_CREDENTIAL, error)
+    return Control(Command.MAKE_CREDENTIAL, None)
+
+
 def _plain_credential(key: KeyUnderTest) -> Registration:
     if not key.plain_registration:
         raise Skipped(_NO_CONTROL)
@@ -64,14 +75,12 @@ def _plain_credential(key: KeyUnderTest) -> Registration:
 
 
 def _register(key: KeyUnderTest) -> None:
-    if key.plain_registration:
-        _ = _plain_credential(key).credential
     make(key, user=new_user() | {"id": LAB_USER_ID}).ok()
 
 
 def _sign(key: KeyUnderTest) -> None:
-    skip_unless(key.signs_silently, _NO_CONTROL)
     made = _plain_credential(key)
+    skip_unless(key.signs_silently or not key.info.offers("alwaysUv"), _NO_CONTROL)
     signed = sign(key, made)
     _ = signed.parsed
     signed.verify(made)

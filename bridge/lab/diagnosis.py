@@ -25,14 +25,15 @@ class Diagnosis:
         self.control = ""  # What came of the plain request, for the last check.
         self._key = key
         self._blamed: dict[str, str] = {}  # The first check to meet each fault.
+        self._general: set[str] = set()  # The faults that a plain request has shown.
         self._replug_helps = True
 
-    def review(self, check: Check, error: Exception | None) -> Exception | None:
-        """What the check ends with, given what it raised."""
+    def review(self, check: Check, error: Exception | None, *, in_setup: bool) -> Exception | None:
+        """What the check ends with, given what it or, `in_setup`, one of its fixtures raised."""
         self.control = ""
         if not isinstance(error, _DISORDER):
             try:
-                return self._review_answers(check, error)
+                return self._review_answers(check, error, in_setup=in_setup)
             except _DISORDER as disorder:
                 error = disorder if error is None or isinstance(error, Skipped) else error
         if not self._key.revive(f"the key was out of order after {check.id}"):
@@ -41,30 +42,34 @@ class Diagnosis:
             return self._blame(check, error.symptom, f"{error} It did the same in") or error
         return error
 
-    def _review_answers(self, check: Check, error: Exception | None) -> Exception | None:
-        key, commands = self._key, sorted(self._key.sent)
+    def _review_answers(self, check: Check, error: Exception | None, *, in_setup: bool) -> Exception | None:
         failed = error is not None and not isinstance(error, Skipped)
-        if failed or key.line.disturbed:
+        if failed or self._key.line.disturbed:
             with suppress(Skipped):
-                key.expect_in_order("this check")
+                self._key.expect_in_order("this check")
         if error is None:
             return self._empty_refusal()
         if not failed:
             return error
+        fault = fault_of(error)
+        blocked = self._blame(check, fault, f"{error} This fault is reported in")
+        return blocked if (self._is_general(check, error) or in_setup) and blocked else error
+
+    def _is_general(self, check: Check, error: Exception) -> bool:
+        """Whether a plain request shows the same fault or, where none can be sent now, has shown it."""
+        key, fault = self._key, fault_of(error)
         if isinstance(error, Refused):
-            commands = [error.reply.command]
-        elif Command.MAKE_CREDENTIAL in commands and not key.plain_registration:
-            commands.remove(Command.MAKE_CREDENTIAL)
-        for control in filter(None, map(self._control, commands)):
-            same = control.error is not None and fault_of(control.error) == fault_of(error)
+            found = [self._control(error.reply.command)]
+        else:
+            commands = sorted(key.sent - {Command.MAKE_CREDENTIAL})
+            found = [controls.reread_registration(key), *map(self._control, commands)]
+        for control in filter(None, found):
+            same = control.error is not None and fault_of(control.error) == fault
             if same or isinstance(error, Refused):
                 self.control = str(control)
+                (self._general.add if same else self._general.discard)(fault)
             self._restore_signing(check, control)
-            if same:
-                reason = f"{control.error} That is so for the plain request too, as reported in"
-                return self._blame(check, fault_of(error), reason) or error
-        self._blamed.setdefault(fault_of(error), check.id)
-        return error
+        return fault in self._general
 
     def _empty_refusal(self) -> Skipped | None:
         """A refusal shows nothing if the plain request is refused in the same way."""
@@ -84,7 +89,7 @@ class Diagnosis:
     def _restore_signing(self, check: Check, control: Control) -> None:
         """A key that used to sign, and now refuses to, is replugged for as long as that helps."""
         stopped = control.command == Command.GET_ASSERTION and isinstance(control.error, Refused)
-        if stopped and self._replug_helps and check.tier == "safe":
+        if stopped and self._key.signs_silently and self._replug_helps and check.tier == "safe":
             revived = self._key.revive(f"the key stopped signing in {check.id}", reconnect=False)
             again = self._control(control.command) if revived else None
             self._replug_helps = again is not None and not isinstance(again.error, Failed)

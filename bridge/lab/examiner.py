@@ -63,6 +63,8 @@ class Examiner:
         self._may_try_reset = True  # For the sake of a safe check.
         self._unprepared: dict[str, Skipped] = {}
         self._evidence: list[trace.Event] = []
+        self._failed_to_prepare: str | None = None
+        self._in_setup = False  # Whether the check at hand has not reached its own code.
         self._observations: list[str] = []
         self._diagnosis = Diagnosis(key)
         self._wipes = may_wipe and bool(CTAP2.holds(key))
@@ -92,8 +94,9 @@ class Examiner:
             return result(check, "skipped", str(error), seconds=seconds, cause=cause, unsupported=unsupported)
         if error:
             lines = trace.lines(self._evidence or self.key.info_events, erased=self.erased)
-            control = self._diagnosis.control
-            return result(check, "failed", explain(error), seconds=seconds, trace=lines, control=control)
+            control, what = self._diagnosis.control, self._failed_to_prepare
+            message = (f"The check did not start, since it needs {what}. " if what else "") + explain(error)
+            return result(check, "failed", message, seconds=seconds, trace=lines, control=control)
         shown, more = self._observations[:_MOST_OBSERVATIONS], self._observations[_MOST_OBSERVATIONS:]
         rest = f" And {len(more)} more." if more else ""
         return result(check, "observed" if shown else "passed", " ".join(shown) + rest, seconds=seconds)
@@ -156,7 +159,9 @@ class Examiner:
             if error and not isinstance(error, Skipped) and check.tier == "destructive" and self._clean:
                 self._clean, self._failed_in = False, check.id
             self._clean &= not (check.spoils and error is None)
-            error = self._diagnosis.review(check, error)
+            error = self._diagnosis.review(check, error, in_setup=self._in_setup)
+            if isinstance(error, Blocked):
+                self._pass_on_blame(check, error)
         except Interrupted:
             self.problem = "The run was interrupted."
         except Swapped:
@@ -164,6 +169,15 @@ class Examiner:
         if self._diagnosis.lost:
             self.problem = f"The key stopped answering during {check.id}."
         return error or self._stopped()
+
+    def _pass_on_blame(self, check: Check, blocked: Blocked) -> None:
+        """What failed in this check's setup turned out to be an earlier check's fault."""
+        for name, reason in self._unprepared.items():
+            if isinstance(reason, Blocked) and reason.cause == check.id:
+                self._unprepared[name] = blocked
+        for made in self._made.values():
+            if isinstance(made.missing, Blocked) and made.missing.cause == check.id:
+                made.missing = blocked
 
     def _run(self, check: Check) -> Exception | None:
         try:
@@ -180,6 +194,7 @@ class Examiner:
     def _attempt(self, check: Check) -> None:
         key = self.key
         self._evidence = key.line.events = []
+        self._in_setup, self._failed_to_prepare = True, None
         if self._wipes:
             self._start_afresh(check)
         key.observations.clear()
@@ -199,6 +214,7 @@ class Examiner:
         for need in check.needs() if step is check else ():
             if not need.holds(key):
                 raise plan.unmet(need)
+        self._in_setup = step is not check
         try:
             value = step.function(key, *values)
         except Exception:
@@ -230,7 +246,7 @@ class Examiner:
             self._made[fixture] = _Made(missing=_failed_in(check, fixture.name))
             raise
         if fixture.resets:
-            self._made.clear()
+            self._forget_fixtures()
         self._made[fixture] = _Made(value, events[first:])
         return value
 
@@ -272,18 +288,20 @@ class Examiner:
         except Skipped as reason:
             self._unprepared[what] = reason
             raise
-        except Exception as error:
-            self._unprepared[what] = _failed_in(check, what)
-            if isinstance(error, Failed):
-                error.args = (f"The check did not start, since it needs {what}. {error}",)
+        except Exception:
+            self._unprepared[what], self._failed_to_prepare = _failed_in(check, what), what
             raise
 
     def _wipe(self) -> None:
         with self.key.guard.lifted():
             admin.reset(self.key)
-        self._made.clear()
+        self._forget_fixtures()
         self.erased = self._clean = True
         self._failed_in = None
+
+    def _forget_fixtures(self) -> None:
+        """A reset erases what they made. One that failed is not tried again."""
+        self._made = {each: made for each, made in self._made.items() if isinstance(made.missing, Blocked)}
 
     def _set_pin(self) -> None:
         with self.key.guard.lifted():

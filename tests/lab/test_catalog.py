@@ -6,6 +6,7 @@ import pytest
 
 from bridge.lab import checks as package
 from bridge.lab.catalog import MODULES, all_checks, select
+from bridge.lab.causes import FOLLOWERS
 from bridge.wire.errors import BridgeError
 
 CHECKS = all_checks()
@@ -58,3 +59,7 @@ def test_a_misspelt_name_gets_a_suggestion():
 def test_skipping_everything_is_an_error():
     with pytest.raises(BridgeError, match="No check is left"):
         ids("u2f", skip=["u2f"])
+
+
+def test_every_cause_and_follower_is_a_check():
+    assert all(ids(name) for first, others in FOLLOWERS.items() for name in (first, *others.split()))

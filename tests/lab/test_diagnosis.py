@@ -15,6 +15,7 @@ from tests.lab import firmware
 from tests.lab.bench import HASTY, PATIENT, every_check, quick_checks, run, slot_with, with_status
 from tests.lab.ceremony_mutations import GET, MAKE, bends_signature
 from tests.lab.defects.encoding import SHORT_NAMES_ONLY
+from tests.lab.defects.management_changes import NEVER_DELETES
 from tests.lab.mutations import refuses
 from transports.deadline import Deadline
 
@@ -156,3 +157,21 @@ def test_a_key_that_this_user_may_not_open_fails_no_check_and_does_not_pass():
     report = run(slot_with(quirks=[HidQuirk.NO_PERMISSION]), chosen("info"))
 
     assert (report.counts.failed, report.ok, "permission denied" in report.problem) == (0, False, True)
+
+
+def test_a_fault_of_the_plain_request_is_still_known_after_a_reset():
+    checks = chosen("get.signature", "passkeys.signatures", "passkeys.allow-list-chooses")
+
+    report = run(slot_with(bends_signature(GET)), checks, may_wipe=True)
+
+    assert [each.cause or each.status for each in report.results] == ["failed", *2 * ["get.signature"]]
+    assert report.counts.failed == 1
+
+
+def test_a_passkey_that_is_never_deleted_is_one_cause():
+    report = run(
+        slot_with(NEVER_DELETES), chosen("management.delete-[cu]*s", "management.deleted-*"), may_wipe=True
+    )
+
+    assert [each.cause for each in report.results] == [None, *2 * ["management.delete-unlists"]]
+    assert report.counts.failed == 3
