@@ -24,7 +24,7 @@ FOLLOWERS = {
         "hid.busy hid.busy-keeps-transaction hid.sequence-* hid.*-continuation hid.request-inside-request "
         "hid.stalled-message hid.impossible-length"
     ),
-    "hid.cancel": "hid.cancel-has-no-reply selection.untouched reset.needs-touch",
+    "hid.cancel": "hid.cancel-has-no-reply selection.untouched reset.needs-touch get.touch-serves-once",
     "u2f.public-key": "u2f.*signature u2f.credential-in-ctap2",
     "u2f.certificate": "u2f.public-key u2f.registration-signature metadata.u2f-roots",
     "u2f.signature": "u2f.silent-signature u2f.credential-from-ctap2",
@@ -52,6 +52,8 @@ FOLLOWERS = {
     ),
     "get.finds-own-credential": "get.full-list",
     "get.unknown-credential": "get.altered-credential get.resized-credential",
+    "make.default-options": "make.option-uv-false get.option-uv-false get.option-up-true",
+    "make.user-verified": "get.user-not-verified token.not-demanded token.before-any-pin",
     "cbor.info-sorted": "cbor.*-canonical",
     "cbor.least-message-size": "cbor.claimed-message-size",
     "attestation.certificates-readable": "attestation.no-serial-number attestation.chain metadata.roots",

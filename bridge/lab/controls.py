@@ -13,7 +13,7 @@ from bridge.lab.ctap import Refused, command_name, status_name
 from bridge.lab.fixtures import LAB_USER_ID
 from bridge.lab.outcome import Failed, Skipped, skip_unless
 from bridge.lab.protocol import admin, client_pin
-from bridge.lab.protocol.ceremonies import Registration, has_usable_pin, make, new_user, sign
+from bridge.lab.protocol.ceremonies import Assertion, Registration, has_usable_pin, make, new_user, sign
 from bridge.verify.rejection import Rejected
 
 _NO_CONTROL = "The lab has no plain request to compare with."
@@ -40,11 +40,18 @@ def fault_of(error: Exception) -> str:
 
 def run(key: KeyUnderTest, command: int) -> Control | None:
     """None if there is no plain request to send. It takes no touch, and no attempt at an unproven PIN."""
-    if command not in _PLAIN:
-        return None
+    return _run(key, command, _PLAIN[command]) if command in _PLAIN else None
+
+
+def read_assertion(key: KeyUnderTest) -> Control | None:
+    """Apart from the signature's control, so that neither fault hides the other."""
+    return _run(key, Command.GET_ASSERTION, lambda key: _plain_assertion(key).parsed)
+
+
+def _run(key: KeyUnderTest, command: int, request: Callable[[KeyUnderTest], object]) -> Control | None:
     with key.line.off_the_record(), key.line.untouched():
         try:
-            _PLAIN[command](key)
+            request(key)
         except NotTouched:
             pass  # The key has accepted the request as far as it can without a touch.
         except Skipped:
@@ -78,12 +85,13 @@ def _register(key: KeyUnderTest) -> None:
     make(key, user=new_user() | {"id": LAB_USER_ID}).ok()
 
 
-def _sign(key: KeyUnderTest) -> None:
-    made = _plain_credential(key)
+def _plain_assertion(key: KeyUnderTest) -> Assertion:
     skip_unless(key.signs_silently or not key.info.offers("alwaysUv"), _NO_CONTROL)
-    signed = sign(key, made)
-    _ = signed.parsed
-    signed.verify(made)
+    return sign(key, _plain_credential(key))
+
+
+def _sign(key: KeyUnderTest) -> None:
+    _plain_assertion(key).verify(_plain_credential(key))
 
 
 def _agree(key: KeyUnderTest) -> None:

@@ -12,6 +12,7 @@ from bridge.lab.check import Check
 from bridge.lab.controls import Control, fault_of
 from bridge.lab.ctap import Refused
 from bridge.lab.outcome import Blocked, Failed, Skipped
+from bridge.verify.rejection import Rejected
 from transports.errors import TransportError
 
 _DISORDER = (Hung, OutOfOrder, TransportError)
@@ -69,6 +70,9 @@ class Diagnosis:
                 self.control = str(control)
                 (self._general.add if same else self._general.discard)(fault)
             self._restore_signing(check, control)
+        parsed = controls.read_assertion(key) if isinstance(error, Rejected) else None
+        if parsed and parsed.error and fault_of(parsed.error) == fault:
+            self._general.add(fault)
         return fault in self._general
 
     def _empty_refusal(self) -> Skipped | None:

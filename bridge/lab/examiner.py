@@ -20,7 +20,7 @@ from bridge.lab.outcome import Blocked, Failed, Skipped, Unsupported, skip_unles
 from bridge.lab.protocol import admin, client_pin
 from bridge.lab.report import CheckResult, Status
 from bridge.verify.rejection import Rejected
-from transports.errors import TransportError
+from transports.errors import DeviceGone, TransportError
 
 NEEDS_WIPE = "Destructive: needs --wipe-key."
 NO_REPLUG = "Needs a replug, which nobody here can give: see --power."
@@ -185,11 +185,26 @@ class Examiner:
                 self._attempt(check)
             except TapSpent:
                 self._attempt(check)
+            except DeviceGone:
+                if not (self.key.line.over_nfc and self.key.revive(f"the card was lost during {check.id}")):
+                    raise
+                self._repeat(check)
         except (Interrupted, Swapped):
             raise
         except Exception as error:  # noqa: BLE001 - No answer, however strange, may cost the report.
             return error
         return None
+
+    def _repeat(self, check: Check) -> None:
+        """A card that slips on the reader is not at fault. One that is lost twice in a check is."""
+
+        def stands(reason: Skipped | None) -> bool:
+            return not (isinstance(reason, Blocked) and reason.cause == check.id)
+
+        self._made = {each: made for each, made in self._made.items() if stands(made.missing)}
+        self._unprepared = {what: reason for what, reason in self._unprepared.items() if stands(reason)}
+        self._attempt(check)
+        self.key.observe("The card was lost once, and the check passed when it was repeated.")
 
     def _attempt(self, check: Check) -> None:
         key = self.key

@@ -35,7 +35,9 @@ def in_order(checks: Sequence[Check], *, wipes: bool) -> list[Check]:
             return (check.risk,)
         if check.risk > Risk.MALFORMED:
             return 2, check.risk
-        return check.risk > Risk.NONE, check.spoils, start, check.risk
+        # The basic checks leave a blank key blank. They go first, so that a basic fault fails one of them.
+        basic = check.tier == "safe" and start is Start.AS_FOUND and check.risk is Risk.NONE
+        return check.risk > Risk.NONE, check.spoils, not basic, start, check.risk
 
     return sorted(checks, key=place)
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+from bridge.ctap.names import Command
 from bridge.lab import causes, plan
 from bridge.lab.bench import trace
 from bridge.lab.bench.budget import Cost
@@ -154,6 +155,8 @@ def _unreachable(key: KeyUnderTest, checks: Sequence[Check], error: Exception) -
     """The first check for its transport fails, unless the trouble is this computer's."""
     other_transport = "hid" if key.line.slot.device.info.transport == "nfc" else "nfc"
     suspects = [] if isinstance(error, PermissionDenied | DeviceBusy | ReaderFailed) else checks
+    if Command.GET_INFO in key.sent:
+        suspects = sorted(suspects, key=lambda check: check.id != "info.answers")
     first = next((check for check in suspects if check.group != other_transport), None)
     return [
         result(check, "failed", explain(error), trace=trace.lines(key.line.events))

@@ -10,7 +10,7 @@ from bridge.ctap.status import ERR
 from bridge.lab.catalog import select
 from bridge.lab.check import Risk
 from bridge.lab.runner import Progress
-from bridge.virtual.wire import HidQuirk
+from bridge.virtual.wire import HidQuirk, NfcQuirk
 from tests.lab import firmware
 from tests.lab.bench import HASTY, PATIENT, every_check, quick_checks, run, slot_with, with_status
 from tests.lab.ceremony_mutations import GET, MAKE, bends_signature
@@ -175,3 +175,10 @@ def test_a_passkey_that_is_never_deleted_is_one_cause():
 
     assert [each.cause for each in report.results] == [None, *2 * ["management.delete-unlists"]]
     assert report.counts.failed == 3
+
+
+@pytest.mark.parametrize("quirk", [NfcQuirk.RESET_ONCE, NfcQuirk.LIFTED_ONCE])
+def test_a_card_that_slips_once_fails_nothing(quirk):
+    report = run(slot_with(nfc=True, quirks=[quirk]), chosen("make.user-present", "get.signature"))
+
+    assert [each.status for each in report.results] == ["observed", "passed"]

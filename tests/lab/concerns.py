@@ -1,0 +1,72 @@
+"""Each defect and quirk of the virtual key, with the checks that may fail for it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from bridge.lab.causes import FOLLOWERS
+from bridge.virtual.authenticator import Quirk
+from bridge.virtual.wire import HidQuirk, NfcQuirk
+from tests.lab.bench import TIMED
+from tests.lab.defect import all_defects
+
+
+def _read(path):
+    lines = (line.partition(":") for line in path.read_text().splitlines() if line and line[0] != "#")
+    return {name: patterns.split() for name, _, patterns in lines}
+
+
+LISTED = _read(Path(__file__).with_suffix(".txt"))
+
+
+@dataclass
+class Case:
+    name: str
+    concerns: list
+    mutations: tuple = ()
+    key: dict = field(default_factory=dict)
+    settings: dict = field(default_factory=dict)
+    timed_checks: list = field(default_factory=list)
+    is_quirk: bool = False
+
+    @property
+    def must_fail(self):
+        """Some defects are written for the requests of their own check, and do nothing in a longer run."""
+        return self.is_quirk and bool(self.concerns)
+
+    @property
+    def in_framing(self):
+        of_wire = any(isinstance(each, HidQuirk | NfcQuirk) for each in self.key.get("quirks", ()))
+        return of_wire or any(each.layer == "frames" for each in self.mutations)
+
+
+def every_case():
+    return [*_defects(), *_quirks()]
+
+
+def _with_followers(names):
+    causes = [first for first in FOLLOWERS if any(fnmatchcase(first, name) for name in names)]
+    return [*names, *(each for first in causes for each in FOLLOWERS[first].split())]
+
+
+def _defects():
+    alike, seen = {}, Counter()
+    for check, defect in all_defects():
+        if defect.mutations:  # The others are quirks.
+            alike.setdefault((defect.mutations, repr(defect.key)), []).append((check, defect))
+    for pairs in alike.values():
+        first, defect = pairs[0]
+        seen[first.id] += 1
+        name = first.id if seen[first.id] == 1 else f"{first.id}/{seen[first.id]}"
+        concerns = _with_followers([*(check.id for check, _ in pairs), *LISTED.get(name, ())])
+        settings = defect.settings | {"pin": defect.key.get("pin")}
+        timed = [check for check, _ in pairs if check.id in TIMED]
+        yield Case(name, concerns, defect.mutations, defect.key, settings, timed)
+
+
+def _quirks():
+    for quirk in (*Quirk, *HidQuirk, *NfcQuirk):
+        nfc = isinstance(quirk, NfcQuirk) or quirk is Quirk.ONE_PRESENCE_PER_TAP
+        concerns = _with_followers(LISTED.get(quirk.value, ()))
+        yield Case(quirk.value, concerns, key={"quirks": [quirk], "nfc": nfc}, is_quirk=True)
