@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import io
 import json
+import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from bridge.wire.errors import INVALID_JSON, UNREADABLE_FILE
 
 MAX_BYTES = 64 << 20
+_CHUNK_BYTES = 1 << 16
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,19 +28,25 @@ _MARKS = (
 
 def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     """The content of a file, or of standard input for `-`."""
+    data = io.BytesIO()
     try:
-        if path == "-":
-            data = sys.stdin.buffer.read(limit + 1)
-        else:
-            with Path(path).open("rb") as file:
-                data = file.read(limit + 1)
+        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+            size = 0 if path == "-" else os.fstat(file.fileno()).st_size
+            # In pieces, because one read would set the whole limit aside, however small the file.
+            while size <= limit and (chunk := file.read(_CHUNK_BYTES)):
+                data.write(chunk)
+                size = data.tell()
     except OSError as error:
         raise UNREADABLE_FILE(f"{path}: {error.strerror}. Check the path and its permissions.") from None
-    if len(data) > limit:
+    except MemoryError:
+        raise UNREADABLE_FILE(
+            f"{_name(path)} does not fit in memory. Check that it is the right file."
+        ) from None
+    if size > limit:
         raise UNREADABLE_FILE(
             f"{_name(path)} is larger than {limit:,} bytes. Check that it is the right file."
         )
-    return data
+    return data.getvalue()
 
 
 def read_text(path: str | Path, encoding: str = "utf-8") -> str:

@@ -34,11 +34,13 @@ OVER_LIMIT = 413, "over_limit"
 def capped(spawn_daemon):
     """Call it with the number of threads to leave room for: their stacks count, though they are not used."""
 
-    def spawn(threads):
-        daemon = spawn_daemon(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_STACK, (STACK, STACK)))
+    def spawn(threads, room=ROOM, **options):
+        daemon = spawn_daemon(
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_STACK, (STACK, STACK)), **options
+        )
         pid = daemon.process.pid
         idle = int(re.search(r"VmData:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024
-        resource.prlimit(pid, resource.RLIMIT_DATA, (idle + ROOM + threads * STACK,) * 2)
+        resource.prlimit(pid, resource.RLIMIT_DATA, (idle + room + threads * STACK,) * 2)
         resource.prlimit(pid, resource.RLIMIT_CPU, (PROCESSOR_SECONDS,) * 2)
         return daemon
 

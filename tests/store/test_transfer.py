@@ -1,9 +1,11 @@
 import json
+from typing import get_args, get_type_hints
 
 import pytest
 from msgspec.structs import replace
 
 from bridge.store import Source, transfer
+from bridge.store.queries import write_cursor
 from bridge.wire import codec
 from bridge.wire.codec import Binary
 from bridge.wire.errors import BridgeError
@@ -115,3 +117,41 @@ def test_other_files_and_later_versions_are_refused_as_such(document):
     for other in ([], {"credentials": []}, document | {"version": 2, "users": "of a new shape"}):
         with refused("invalid_export"):
             transfer.read(other)
+
+
+def test_every_stored_field_can_be_imported():
+    stored, given = (get_type_hints(kind) for kind in (transfer.Registry, transfer.Import))
+    for section in stored.keys() - {"format", "version"}:
+        fields = (get_args(hints[section])[0].__struct_encode_fields__ for hints in (stored, given))
+        assert next(fields) == next(fields)
+
+
+def test_a_revocation_outlives_its_credential_and_moves_with_an_export(store):
+    ours = usable_credential()
+    store.credentials.add(ours)
+    store.credentials.revoke(RP_ID, b"one")
+    store.credentials.delete(RP_ID, b"one")
+    assert (store.credentials.add(ours), store.credentials.count()) == (False, 0)
+    [revocation] = transfer.read(codec.to_json(export(store))).revocations
+
+    store.credentials.add(usable_credential(b"two"))
+    report = merge(store, credentials=[ours], revocations=[replace(revocation, credential_id=Binary(b"two"))])
+    assert (report.added_count, report.updated_count) == (1, 1)
+    assert [each.revoked for each in store.credentials.page().items] == [True, True]
+
+
+def test_a_credential_that_was_never_revoked_and_a_preset_can_come_back(store):
+    for record in (usable_credential(), usable_credential(b"preset", source=Source.SEED)):
+        store.credentials.add(record)
+        store.credentials.revoke(RP_ID, b"preset")
+        store.credentials.delete(RP_ID, record.credential_id)
+        assert store.credentials.add(record)
+
+
+def test_parts_are_bounded_by_size_too(store, monkeypatch):
+    records = [usable_credential(bytes([n]), model="m" * 1000) for n in range(5)]
+    merge(store, credentials=records)
+    monkeypatch.setattr(transfer, "PART_BYTES", 3500)
+    assert export(store).credentials == records
+    assert [len(part.credentials) for part in transfer.split(export(store))] == [2, 2, 1]
+    assert len(transfer.export_part(store, None, write_cursor((2, None)))[0].credentials) == 2

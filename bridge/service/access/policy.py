@@ -138,6 +138,10 @@ class Grants:
         if not self._has_raw(rp_id):
             raise self._missing(Grant.RAW_RP_IDS, rp_id)
 
+    def require_every_rp_id(self) -> None:
+        if not self.sees_all:
+            raise self._missing(Grant.RAW_RP_IDS, "every RP ID, as `*`")
+
     def require_rp_id(self, rp_id: str) -> None:
         if not self.sees(rp_id):
             raise self._missing(Grant.ORIGINS if patterns.is_web(rp_id) else Grant.RAW_RP_IDS, rp_id)

@@ -1,6 +1,11 @@
 from datetime import UTC, datetime
 
+import pytest
+
+from bridge.sdk import BridgeError
+from bridge.virtual.authenticator import Authenticator, profiles
 from bridge.virtual.certificates import pem
+from tests.rigs.daemon import creation_options
 from tests.store.samples import refused
 from tests.trust.samples import ATTESTATION_KEY, OTHER_ROOT, ROOT, attested, ours, request
 from tests.trust.stored import only_for
@@ -90,3 +95,38 @@ def test_telemetry_has_its_fields_and_no_certificate(daemon):
         "warningCodes": ["chain_no_anchor"],
         "scenarioId": None,
     }
+
+
+def test_trust_anchor_pem_is_the_anchor_that_the_chain_must_reach(daemon):
+    other = pem(OTHER_ROOT.certificate)
+    assert outcome(daemon, request(attested(), trustAnchorPem=ROOTS[0])) == (None, "anchored")
+    for members in ({}, {"roots": ROOTS}):
+        assert outcome(daemon, request(attested(), trustAnchorPem=other, **members))[0] == "chain_no_anchor"
+    for text in ("", "not PEM", "".join(ROOTS[0].splitlines()[1:-1]), ROOTS[0][:200]):
+        with pytest.raises(BridgeError, match="trustAnchorPem") as caught:
+            attest_replay(daemon, request(attested(), trustAnchorPem=text))
+        assert caught.value.status == 400
+
+
+def test_a_preset_is_a_starting_point_that_other_members_override(daemon):
+    preset = {"presetId": "tpm-es256"}
+    verdict = attest_replay(daemon, preset)
+    assert (verdict["attestationFormat"], verdict["trust"], verdict["virtual"]) == ("tpm", "anchored", True)
+    for members, code in [
+        ({"trustAnchorPem": ROOTS[0]}, "chain_no_anchor"),
+        ({"anchor": "test-p384"}, "chain_no_anchor"),
+        ({"challenge": "AAAA"}, "challenge_mismatch"),
+    ]:
+        assert outcome(daemon, preset | members)[0] == code
+    for members in ({"presetId": "none"}, preset | {"attestationId": "tpm-es256"}):
+        with refused("invalid_request"):
+            attest_replay(daemon, members)
+
+
+@pytest.mark.parametrize("profile", [profiles.CTAP_2_1, profiles.U2F_ONLY], ids=["FIDO2", "U2F"])
+def test_a_virtual_keys_attestation_replays_as_virtual_whether_stored_or_inline(daemon, profile):
+    daemon.plug(Authenticator(profile))
+    daemon.client.create("https://example.com", creation_options(attestation="direct"))
+    [stored] = daemon.bridge.store.attestations.page().items
+    assert attest_replay(daemon, {"attestationId": stored.id})["virtual"]
+    assert attest_replay(daemon, stored.request)["virtual"]

@@ -137,3 +137,34 @@ def test_telemetry_has_its_fields_and_nothing_else(daemon):
     assert event.credential_id_hash == credential_id_hash(CREDENTIAL_ID)
     assert (event.result, event.reason_code) == ("fail", "challenge_mismatch")
     assert event.fields == {"mode": "inline", "scenarioId": "nightly"}
+
+
+def step(verdict, name):
+    return next(each["outcome"] for each in verdict["trace"] if each["step"] == name)
+
+
+@pytest.mark.parametrize("path", ["/fido2/evaluate", "/fido2/replay"])
+@pytest.mark.parametrize("claimed", [None, "Ym9i"])
+@pytest.mark.parametrize(("owner", "outcome"), [(None, "fail"), (b"eve", "fail"), (b"bob", "pass")])
+def test_user_handle_passes_only_for_the_stored_owner(daemon, path, claimed, owner, outcome):
+    store_credential(daemon.bridge.store, user_handle=owner)
+    request = sign_in(userHandle="Ym9i")
+    request["credential"]["response"]["userHandle"] = claimed
+    verdict = daemon.client.request("POST", path, request)
+    assert (verdict["result"], step(verdict, "user_handle")) == (outcome, outcome)
+    assert [hint["code"] for hint in verdict["hints"]] == ([] if outcome == "pass" else ["wrong_user"])
+
+
+def test_user_handle_is_not_ticked_with_nothing_to_compare_it_to(daemon):
+    request = sign_in(userHandle="Ym9i", **INLINE)
+    request["credential"]["response"]["userHandle"] = None
+    assert step(evaluate(daemon, request), "user_handle") == "skipped"
+
+
+def test_a_failure_has_the_hints_of_replay(daemon):
+    store_credential(daemon.bridge.store)
+    request = sign_in(2, origin="https://a.example.com", challenge="AAAA", userVerification="required")
+    hints = evaluate(daemon, request)["hints"]
+    assert hints == daemon.client.request("POST", "/fido2/replay", request)["hints"]
+    codes = ["wrong_origin", "wrong_challenge", "counter_regression", "user_not_verified"]
+    assert [hint["code"] for hint in hints] == codes

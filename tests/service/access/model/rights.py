@@ -31,6 +31,7 @@ RAW_PATTERNS = {
     **{rp_id: [rp_id] for rp_id in (SSH, VAULT, ENROLLMENT)},
     "pam://*": [PAM],
     "io.systemd.*": [DISK],
+    "e*": ["example.com"],
     "*": RP_IDS,
 }
 SWITCHES = ("pin_prompts", "key_admin", "registry", "enrollment", "events", "operator")

@@ -143,6 +143,10 @@ def get(world):
     if world.pick([True, False]):
         options["extensions"] = {"hmacGetSecret": {"salt1": _random()}}
         allowed &= world.rights.may_send_raw_salts(origin, rp_id)
+    body = {"origin": origin, "publicKey": options, "device": world.key.info.id}
+    if world.random.random() < 0.25:
+        body["topOrigin"] = world.pick(SITES)[0]
+        allowed &= world.rights.may_use(body["topOrigin"], rp_id)
 
     def then(_):
         assert identity not in world.revoked
@@ -150,7 +154,7 @@ def get(world):
             "a raw credential served an origin"
         )
 
-    return Attempt({"origin": origin, "publicKey": options, "device": world.key.info.id}, {}, allowed, then)
+    return Attempt(body, {}, allowed, then)
 
 
 @route("POST /raw/get", "raw_rp_ids")

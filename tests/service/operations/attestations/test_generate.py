@@ -141,3 +141,40 @@ def test_attestations_are_generated_one_at_a_time(daemon, monkeypatch):
     request = {"algorithm": "RS256", "seed": "in turn"}
     replies = race(*[lambda: daemon.client.request("POST", "/webauthn/attest", request)] * 4)
     assert len({reply["publicKey"] for reply in replies}) == 1
+
+
+def test_trust_anchor_pem_holds_both_the_certificate_and_its_key(daemon):
+    root = Issuer.root()
+    parts = own(root.certificate, root.key)
+    both = parts["privateKey"] + parts["certificate"]
+    made = attest(daemon, trustAnchorPem=both)
+    assert (made["anchorSource"], made["roots"]) == ("operator", [parts["certificate"]])
+    for members in (
+        *({"trustAnchorPem": text} for text in ("", "not PEM", *parts.values())),
+        {"trustAnchorPem": both, "anchor": "test-p256"},
+    ):
+        with pytest.raises(BridgeError) as refused:
+            attest(daemon, **members)
+        assert (refused.value.status, refused.value.details) == (400, {"member": "trustAnchorPem"})
+
+
+def test_a_preset_gives_the_members_that_are_left_out(daemon):
+    presets = {each["id"]: each for each in daemon.client.request("GET", "/fido2/presets")["presets"]}
+    for wanted in ("packed-es384", "packed-self", "fido-u2f"):
+        assert attest(daemon, presetId=wanted)["credential"] == presets[wanted]["attestReplay"]["credential"]
+    made = attest(daemon, presetId="tpm-es256", origin="https://example.org")
+    assert (made["format"], made["rpId"]) == ("tpm", "example.org")
+
+
+def test_format_names_may_have_any_case_and_no_hyphen(daemon, cli):
+    for given, wanted in [("PACKED", "packed"), ("FidoU2F", "fido-u2f"), ("ANDROID_KEY", "android-key")]:
+        assert attest(daemon, format=given)["format"] == wanted
+        assert json.loads(cli("attest", "--format", given).stdout)["format"] == wanted
+    with pytest.raises(BridgeError, match="`format` must be one of packed"):
+        attest(daemon, format="apple")
+
+
+def test_an_attestation_too_large_to_read_back_is_not_stored(daemon):
+    with pytest.raises(BridgeError, match="shorter `challenge`"):
+        attest(daemon, challenge="A" * 140_000, store=True)
+    assert daemon.client.request("GET", "/webauthn/attestations")["attestations"] == []

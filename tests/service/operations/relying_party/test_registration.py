@@ -79,3 +79,56 @@ def test_trust_policy_asks_for_attestation_and_is_enforced(start_daemon):
     with refused("trust_too_low"):
         app.register("alice")
     assert app.store.credentials.count() == 0
+
+
+def test_a_user_whose_only_key_is_revoked_does_not_look_like_a_free_name(app):
+    assert (app.start("register", "alice")["userExists"], excluded(app, "alice")) == (False, [])
+    key = app.register("alice")
+    app.store.credentials.revoke(RP_ID, key.credential.id)
+    assert app.start("register", "alice")["userExists"] is True
+    assert excluded(app, "alice")
+    assert key.id not in excluded(app, "alice")  # The key itself may be registered again.
+
+
+def test_new_user_says_whether_the_name_must_be_free(app):
+    key = app.register("alice")
+    app.store.credentials.revoke(RP_ID, key.credential.id)
+    for name, new_user, code, status in [
+        ("alice", True, "user_name_taken", 409),
+        ("bob", False, "unknown_user", 404),
+    ]:
+        with refused(code) as caught:
+            app.start("register", name, newUser=new_user)
+        assert caught.value.status == status
+        started = app.start("register", name, newUser=not new_user)
+        assert app.finish("register", started, Passkey().create(started))["user"]["name"] == name
+
+
+def test_new_user_is_checked_again_at_the_finish(app):
+    sign_up = app.start("register", "alice", newUser=True)
+    key = app.register("alice")
+    with refused("user_name_taken"):
+        app.finish("register", sign_up, Passkey().create(sign_up))
+    second_key = app.start("register", "alice", newUser=False)
+    app.client.request("DELETE", f"/fido2/credentials/{key.id}")
+    with refused("unknown_user"):
+        app.finish("register", second_key, Passkey().create(second_key))
+    assert app.store.users.page().items == []
+
+
+def test_invented_transports_are_bounded_and_mark_no_decoy(app):
+    started = app.start("register", "mallory")
+    response = Passkey().create(started)
+    response["response"]["transports"] = ["x" * 900_000, "usb", "usb", *(f"mine-{n}" for n in range(900))]
+    app.finish("register", started, response)
+    [stored] = app.store.credentials.page().items
+    assert stored.transports == ["usb", *(f"mine-{n}" for n in range(7))]
+    for name in ("mallory", "nobody"):
+        assert [each["transports"] for each in app.start("auth", name)["publicKey"]["allowCredentials"]] == [
+            ["usb"]
+        ]
+
+
+def test_a_name_that_grows_too_long_when_normalised_is_refused(app):
+    with refused("invalid_request"):
+        app.start("register", "\U0001d160" * 256)
