@@ -128,7 +128,9 @@ def describe_owner(enrollment: Json) -> str:
 
 def describe_key(key: Json) -> str:
     serial = f", serial {key['serial']}" if key["serial"] else ""
-    return f"{key.get('model') or key['name']} at {key['port'] or key.get('path')}{serial}"
+    name = key.get("model") or key["name"]
+    name += " (virtual)" if key.get("virtual") and "virtual" not in name.lower() else ""
+    return f"{name} at {key['port'] or key.get('path')}{serial}"
 
 
 def _recipient(event: Json) -> str:

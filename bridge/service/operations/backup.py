@@ -69,7 +69,7 @@ class RestoreReport(Message, kw_only=True):
 @operation("GET", "/backup", grant=Grant.OPERATOR, also=Grant.REGISTRY, audit="backup")
 def back_up(call: Call, request: BackupRequest) -> BackupPart:
     """Give a part of the state that the registry's export leaves out. Follow `nextCursor` for the rest."""
-    _require_everything(call)
+    call.grants.require_every_rp_id()
     tables, cursor = BackupTables(call.bridge.store.database), request.cursor
     if cursor is None:
         return BackupPart(salts=tables.salts(), wrong_pins=tables.wrong_pins(), next_cursor=_FILE)
@@ -86,7 +86,7 @@ def back_up(call: Call, request: BackupRequest) -> BackupPart:
 )
 def restore(call: Call, request: RestoreRequest) -> RestoreReport:
     """Merge a part of a backup. It replaces nothing and undoes no revocation. Sync the outputs afterwards."""
-    _require_everything(call)
+    call.grants.require_every_rp_id()  # A restore can add a key to any account.
     store, state = call.bridge.store, request.state
     registry = request.registry.checked() if request.registry else None
     if (registry and registry.attestations) or len(state.events) > EVENTS_IN_A_PART:
@@ -100,12 +100,6 @@ def restore(call: Call, request: RestoreRequest) -> RestoreReport:
         added_events=tables.restore_events(state.events),
         registry=transfer.merge(store, registry) if registry else transfer.ImportReport(),
     )
-
-
-def _require_everything(call: Call) -> None:
-    """A backup holds every RP ID's records, and a restore can add a key to any account."""
-    if not call.grants.sees_all:
-        call.grants.require_raw_rp_id("every RP ID, as `*`")
 
 
 def _file_after(folder: Path, last: str) -> StateFile | None:

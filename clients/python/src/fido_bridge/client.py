@@ -164,6 +164,7 @@ class Client:
 
     def _exchange(self, request: bytes, timeout: float, cancellation: Cancellation) -> Generator[Json]:
         import socket  # As with pathlib, an app that starts should not wait for it.
+        import struct
 
         def hang_up() -> None:
             with suppress(OSError):  # The call has just ended by itself.
@@ -172,8 +173,11 @@ class Client:
         parser = protocol.ReplyParser()
         try:
             with socket.socket(socket.AF_UNIX) as connection:
-                connection.settimeout(timeout)
+                # Under `settimeout`, connecting would fail at once while other callers fill the backlog.
+                patience = struct.pack("ll", int(min(timeout, 10)) + 1, 0)
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, patience)
                 connection.connect(str(self.socket_path))
+                connection.settimeout(timeout)
                 with cancellation.on_cancel(hang_up):
                     # The daemon may refuse before it has read the body: its reply says why.
                     with suppress(BrokenPipeError):
