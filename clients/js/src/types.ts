@@ -161,10 +161,19 @@ export interface UsedDevice {
   virtual: boolean;
 }
 
+/** The ceremony goes on, but not quite as asked. */
+export interface NoticeEvent {
+  event: "notice";
+  message: string;
+  device?: string | null;
+  reasonCode: string;
+}
+
 export interface CreateReply {
   credential: RegistrationCredential;
   verification: Verdict;
   device: UsedDevice;
+  notices?: Array<NoticeEvent>;
 }
 
 export interface AssertionResponse {
@@ -188,6 +197,7 @@ export interface GetReply {
   credential: AuthenticationCredential;
   verification: Verdict;
   device: UsedDevice;
+  notices?: Array<NoticeEvent>;
 }
 
 /** No suitable key is present. With `device`: that key must go back on its reader. */
@@ -242,14 +252,6 @@ export interface VerificationFailedEvent {
   message: string;
   device?: string | null;
   retries?: number | null;
-}
-
-/** The ceremony goes on, but not quite as asked. */
-export interface NoticeEvent {
-  event: "notice";
-  message: string;
-  device?: string | null;
-  reasonCode: string;
 }
 
 /** The key needs its PIN. `problem` says why the last entry failed; `timeout` is in milliseconds. */
@@ -447,7 +449,7 @@ export interface AuthenticatorSelection {
   userVerification?: string | null;
 }
 
-/** PublicKeyCredentialCreationOptionsJSON. */
+/** PublicKeyCredentialCreationOptionsJSON. The schema shows the canonical form. A request may use any other that WebIDL converts to it, and give bytes as base64 in either alphabet, padded or not, or as an array of numbers. */
 export interface CreationOptions {
   timeout?: number | null;
   hints?: ReadonlyArray<string> | null;
@@ -468,10 +470,11 @@ export interface CreateRequest {
   trace?: boolean;
   device?: string | null;
   origin: string;
+  topOrigin?: string | null;
   publicKey: CreationOptions;
 }
 
-/** PublicKeyCredentialRequestOptionsJSON. */
+/** PublicKeyCredentialRequestOptionsJSON. The schema shows the canonical form. A request may use any other that WebIDL converts to it, and give bytes as base64 in either alphabet, padded or not, or as an array of numbers. */
 export interface RequestOptions {
   timeout?: number | null;
   hints?: ReadonlyArray<string> | null;
@@ -495,6 +498,8 @@ export interface GetRequest {
   trace?: boolean;
   device?: string | null;
   origin: string;
+  topOrigin?: string | null;
+  conceal?: boolean;
   publicKey: RequestOptions;
   knownCredentials?: ReadonlyArray<KnownCredential>;
 }

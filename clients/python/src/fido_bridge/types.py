@@ -170,10 +170,20 @@ class UsedDevice(TypedDict):
     virtual: bool
 
 
+class NoticeEvent(TypedDict):
+    """The ceremony goes on, but not quite as asked."""
+
+    event: Literal["notice"]
+    message: str
+    device: NotRequired[str | None]
+    reasonCode: str
+
+
 class CreateReply(TypedDict):
     credential: RegistrationCredential
     verification: Verdict
     device: UsedDevice
+    notices: NotRequired[list[NoticeEvent]]
 
 
 class AssertionResponse(TypedDict):
@@ -198,6 +208,7 @@ class GetReply(TypedDict):
     credential: AuthenticationCredential
     verification: Verdict
     device: UsedDevice
+    notices: NotRequired[list[NoticeEvent]]
 
 
 class WaitingEvent(TypedDict):
@@ -258,15 +269,6 @@ class VerificationFailedEvent(TypedDict):
     message: str
     device: NotRequired[str | None]
     retries: NotRequired[int | None]
-
-
-class NoticeEvent(TypedDict):
-    """The ceremony goes on, but not quite as asked."""
-
-    event: Literal["notice"]
-    message: str
-    device: NotRequired[str | None]
-    reasonCode: str
 
 
 class PinEvent(TypedDict):
@@ -475,7 +477,7 @@ class AuthenticatorSelection(TypedDict):
 
 
 class CreationOptions(TypedDict):
-    """PublicKeyCredentialCreationOptionsJSON."""
+    """PublicKeyCredentialCreationOptionsJSON. The schema shows the canonical form. A request may use any other that WebIDL converts to it, and give bytes as base64 in either alphabet, padded or not, or as an array of numbers."""
 
     timeout: NotRequired[float | None]
     hints: NotRequired[Sequence[str] | None]
@@ -496,11 +498,12 @@ class CreateRequest(TypedDict):
     trace: NotRequired[bool]
     device: NotRequired[str | None]
     origin: str
+    topOrigin: NotRequired[str | None]
     publicKey: CreationOptions
 
 
 class RequestOptions(TypedDict):
-    """PublicKeyCredentialRequestOptionsJSON."""
+    """PublicKeyCredentialRequestOptionsJSON. The schema shows the canonical form. A request may use any other that WebIDL converts to it, and give bytes as base64 in either alphabet, padded or not, or as an array of numbers."""
 
     timeout: NotRequired[float | None]
     hints: NotRequired[Sequence[str] | None]
@@ -525,5 +528,7 @@ class GetRequest(TypedDict):
     trace: NotRequired[bool]
     device: NotRequired[str | None]
     origin: str
+    topOrigin: NotRequired[str | None]
+    conceal: NotRequired[bool]
     publicKey: RequestOptions
     knownCredentials: NotRequired[Sequence[KnownCredential]]
