@@ -36,7 +36,8 @@ class Diagnosis:
             try:
                 return self._review_answers(check, error, in_setup=in_setup)
             except _DISORDER as disorder:
-                error = disorder if error is None or isinstance(error, Skipped) else error
+                # A key that is out of order refuses everything, so that refusal was only a symptom.
+                error = disorder if error is None or isinstance(error, Skipped | Refused) else error
         if not self._key.revive(f"the key was out of order after {check.id}"):
             self.lost = check.id
         elif isinstance(error, OutOfOrder):

@@ -8,6 +8,7 @@ from pathlib import Path
 from bridge.lab.causes import FOLLOWERS
 from bridge.virtual.authenticator import Quirk
 from bridge.virtual.wire import HidQuirk, NfcQuirk
+from tests.lab import firmware
 from tests.lab.bench import TIMED
 from tests.lab.defect import all_defects
 
@@ -42,7 +43,7 @@ class Case:
 
 
 def every_case():
-    return [*_defects(), *_quirks()]
+    return [*_defects(), *_quirks(), *_firmware()]
 
 
 def _with_followers(names):
@@ -70,3 +71,18 @@ def _quirks():
         nfc = isinstance(quirk, NfcQuirk) or quirk is Quirk.ONE_PRESENCE_PER_TAP
         concerns = _with_followers(LISTED.get(quirk.value, ()))
         yield Case(quirk.value, concerns, key={"quirks": [quirk], "nfc": nfc}, is_quirk=True)
+
+
+def _firmware():
+    behaviours = {
+        "crashes-on-a-long-name": (firmware.CRASHES_ON_A_LONG_NAME, {}),
+        "loses-its-applet": (firmware.LOSES_ITS_APPLET, {"nfc": True}),
+        "waits-for-ever-for-the-rest": ((firmware.waits_for_ever_for_the_rest,), {}),
+        "preview-with-cred-mgmt": (
+            (firmware.cannot_update_users,),
+            {"profile": firmware.PREVIEW_WITH_CRED_MGMT},
+        ),
+        "asks-before-it-looks": ((firmware.asks_before_it_looks,), {}),
+    }
+    for name, (mutations, key) in behaviours.items():
+        yield Case(name, _with_followers(LISTED.get(name, ())), mutations, key, is_quirk=True)

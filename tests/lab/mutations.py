@@ -8,6 +8,7 @@ import cbor2
 
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import encode
+from bridge.virtual.wire import Unplugged
 
 
 class Call:
@@ -202,7 +203,7 @@ class Mutant:
         try:
             return change(*arguments)
         except Exception as error:
-            if self.lenient:
+            if self.lenient and not isinstance(error, Unplugged):
                 return arguments[:1]
             self.crashes.append(error)
             raise
