@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
-from pathlib import Path
 from urllib.parse import unquote
 
 from bridge.service import operations
@@ -15,13 +14,33 @@ from bridge.service.reasons import UNKNOWN_ROUTE, WRONG_METHOD
 
 PREFIX = "/api/v1"
 
+# Importing every operation is slow, so a path is first looked for in the module of its longest prefix here.
+# This only saves time: the operations alone declare the routes, and one that is missing here is still found.
+LOOK_FIRST = {
+    "/audit": "audit",
+    "/auth/": "relying_party",
+    "/credentials/": "ceremonies",
+    "/devices": "devices",
+    "/enrollments/status": "enrollments.status",
+    "/fido2/credentials": "credentials",
+    "/fido2/evaluate": "evaluate",
+    "/fido2/registry/": "credentials",
+    "/fido2/replay": "replay",
+    "/prompts/": "prompts",
+    "/raw/": "ceremonies",
+    "/register/": "relying_party",
+    "/trust/": "trust",
+    "/webauthn/attest": "attestations.generate",
+    "/webauthn/attest/replay": "attest_replay",
+}
+
 
 @cache
 def catalog() -> tuple[Operation, ...]:
     """Every operation, with fixed paths ahead of those that have parameters."""
     for module in pkgutil.walk_packages(operations.__path__, f"{operations.__name__}."):
         importlib.import_module(module.name)
-    return tuple(sorted(DECLARED, key=lambda found: (found.path.count("{"), found.path, found.method)))
+    return _in_order(DECLARED)
 
 
 def find(method: str, path: str) -> tuple[Operation, dict[str, str]]:
@@ -39,21 +58,16 @@ def find(method: str, path: str) -> tuple[Operation, dict[str, str]]:
 
 
 def _candidates(route: str) -> Iterator[Operation]:
-    """Importing every operation is slow, so a command first tries the modules that spell out its route."""
-    if not catalog.cache_info().currsize:
-        for module, source in _sources().items():
-            if f'"{route}"' in source:
-                importlib.import_module(module)
-        yield from [found for found in DECLARED if found.path == route]
+    if prefix := max(filter(route.startswith, LOOK_FIRST), key=len, default=None):
+        yield from _declared_in(LOOK_FIRST[prefix])
     yield from catalog()
 
 
 @cache
-def _sources() -> dict[str, str]:
-    folder = Path(operations.__file__).parent
-    return {
-        ".".join([operations.__name__, *file.relative_to(folder).with_suffix("").parts]): file.read_text(
-            "utf-8"
-        )
-        for file in folder.rglob("[!_]*.py")
-    }
+def _declared_in(name: str) -> tuple[Operation, ...]:
+    module = importlib.import_module(f"{operations.__name__}.{name}")
+    return _in_order(each for each in DECLARED if each.function.__module__ == module.__name__)
+
+
+def _in_order(found: Iterable[Operation]) -> tuple[Operation, ...]:
+    return tuple(sorted(found, key=lambda each: (each.path.count("{"), each.path, each.method)))

@@ -3,13 +3,18 @@ import sys
 
 import pytest
 
-from bridge.service.catalog import PREFIX, catalog, find
+from bridge.service.catalog import LOOK_FIRST, PREFIX, catalog, find
 
 
-def test_a_command_finds_the_operation_that_the_daemon_finds():
+def test_no_operation_hides_another():
     for each in catalog():
-        catalog.cache_clear()
         assert find(each.method, PREFIX + each.path.replace("{", "").replace("}", ""))[0] is each
+
+
+def test_each_module_that_is_looked_in_first_has_a_route_under_its_prefix():
+    for prefix, name in LOOK_FIRST.items():
+        modules = {each.function.__module__ for each in catalog() if each.path.startswith(prefix)}
+        assert f"bridge.service.operations.{name}" in modules, prefix
 
 
 @pytest.mark.parametrize(
@@ -17,13 +22,15 @@ def test_a_command_finds_the_operation_that_the_daemon_finds():
     [
         (["list"], "bridge.service.operations.devices", "sqlalchemy"),
         (["evaluate", "-"], "bridge.service.operations.evaluate", "transports.monitor"),
+        (["get", "-", "--origin", "https://example.com"], "bridge.service.operations.ceremonies", "aiohttp"),
     ],
-    ids=["list", "evaluate"],
+    ids=["list", "evaluate", "get"],
 )
 def test_command_without_a_daemon_imports_only_what_it_needs(tmp_path, arguments, needed, needless):
     (config := tmp_path / "config.yaml").write_text("transports: {usb: false, nfc: false}")
     script = "import sys; from bridge.cli.main import main; main(standalone_mode=False); print(*sys.modules)"
     command = [sys.executable, "-c", script, *arguments, "--state-dir", tmp_path, "--config", config]
     done = subprocess.run(command, input="{}", capture_output=True, text=True, check=True)
-    watched = {needed, needless, "bridge.service.operations.ceremonies"}
-    assert watched & set(done.stdout.splitlines()[-1].split()) == {needed}
+    loaded = done.stdout.splitlines()[-1].split()
+    assert [name for name in loaded if name.startswith("bridge.service.operations.")] == [needed]
+    assert needless not in loaded
