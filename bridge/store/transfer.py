@@ -9,6 +9,7 @@ from msgspec import field
 from msgspec.structs import replace
 
 from bridge.store import bounds, imported, queries
+from bridge.store.enrolled_keys import EnrolledKeys
 from bridge.store.enrollments import Enrollment
 from bridge.store.reasons import INVALID_EXPORT
 from bridge.store.records import Attestation, Credential, Revocation, Source, User
@@ -125,13 +126,13 @@ def split(registry: Registry) -> Iterator[Registry]:
 
 def merge(store: Store, registry: Registry) -> ImportReport:
     """Add what is new. Of what is known, take only a higher counter or a revocation."""
-    report = ImportReport()
+    report, enrolled = ImportReport(), EnrolledKeys(store)
     for part in split(registry):
         # Two imports that took the same rows in different orders would deadlock.
         with store.database.exclusive("import"):
             for section, _, record in part.records():
                 merge_one, named_by = _SECTIONS[section]
-                outcome = _oversized(record) or merge_one(store, record)
+                outcome = _oversized(record) or _enrolled_twice(enrolled, record) or merge_one(store, record)
                 report.added_count += outcome == "added"
                 report.updated_count += outcome == "updated"
                 report.unchanged_count += outcome == "unchanged"
@@ -180,6 +181,12 @@ def _oversized(record: Any) -> _Skipped | None:
             return _Skipped(f"its {member.replace('rp_id', 'RP ID')} is longer than {LONGEST_TEXT:,} bytes")
     if bounds.is_too_large(record):
         return _Skipped(f"it is larger than {bounds.LARGEST_RECORD:,} bytes")
+    return None
+
+
+def _enrolled_twice(enrolled: EnrolledKeys, record: object) -> _Skipped | None:
+    if isinstance(record, Credential) and record.source is Source.ENROLLMENT and not enrolled.claim(record):
+        return _Skipped("its public key is or was enrolled under another ID")
     return None
 
 

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from fido2 import cbor
 from msgspec.structs import replace
 
 from bridge.store import Source
@@ -63,6 +64,23 @@ def test_deleting_and_importing_does_not_undo_a_revocation(daemon, station, logi
     daemon.client.request("DELETE", path)
     import_(daemon, credentials=[credential])
     assert (daemon.client.request("GET", path)["revoked"], station.logins()) == (True, [])
+
+
+@pytest.mark.parametrize("order", ["revoke import", "revoke delete import", "import revoke"])
+def test_a_revoked_public_key_gives_no_login_under_another_id(daemon, station, login, order):
+    credential, path = login
+    [enrollment] = daemon.bridge.store.enrollments.page().items
+    respelt = Binary(cbor.encode(cbor.decode(credential.public_key) | {2: b"a key ID"}))
+    members = {"credential_id": Binary(b"another"), "public_key": respelt}
+    copy = replace(enrollment, id="copy", issued=[replace(enrollment.issued[0], **members)])
+    steps = {
+        "revoke": lambda: daemon.client.request("POST", f"{path}/revoke"),
+        "delete": lambda: daemon.client.request("DELETE", path),
+        "import": lambda: import_(daemon, credentials=[replace(credential, **members)], enrollments=[copy]),
+    }
+    replies = {step: steps[step]() for step in order.split()}
+    assert station.logins() == []
+    assert ["another ID" in each["problem"] for each in replies["import"]["conflicts"]] == [True]
 
 
 def test_an_enrollment_that_no_output_could_hold_is_skipped_and_stops_no_revocation(daemon, station):
