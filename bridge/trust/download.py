@@ -9,6 +9,7 @@ import threading
 import urllib.error
 import urllib.request
 from http import HTTPStatus
+from typing import IO, Any
 
 from bridge.trust.reasons import DOWNLOAD_FAILED, DOWNLOAD_RATE_LIMITED
 from bridge.wire.errors import BridgeError
@@ -65,6 +66,14 @@ def _get(url: str, deadline: Deadline) -> bytes:
     return bytes(body)
 
 
+class _Redirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(
+        self, req: urllib.request.Request, fp: IO[bytes], *args: Any, **kwargs: Any
+    ) -> urllib.request.Request | None:
+        fp.close()  # Or urllib would read all of the redirect's body into memory.
+        return super().redirect_request(req, fp, *args, **kwargs)
+
+
 def _opener() -> urllib.request.OpenerDirector:
     """urllib's own would follow a redirect to FTP."""
     opener = urllib.request.OpenerDirector()
@@ -72,7 +81,7 @@ def _opener() -> urllib.request.OpenerDirector:
         urllib.request.ProxyHandler(),
         urllib.request.HTTPHandler(),
         urllib.request.HTTPSHandler(),
-        urllib.request.HTTPRedirectHandler(),
+        _Redirects(),
         urllib.request.HTTPDefaultErrorHandler(),
         urllib.request.HTTPErrorProcessor(),
         urllib.request.UnknownHandler(),

@@ -9,15 +9,18 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import pytest
 
 from bridge.daemon.connection import MAX_CONNECTIONS, MAX_CONNECTIONS_EACH
 from bridge.daemon.workload import BRIEF_REQUESTS_EACH, OPEN_REQUESTS_EACH
 from bridge.service.limits import MAX_BODY_BYTES
+from tests.client.conftest import bench  # noqa: F401
+from tests.client.webauthn.test_related_origins import CALLER, JSON, WELL_KNOWN, site  # noqa: F401
 from tests.daemon.test_server import CREATE
-from tests.rigs.daemon import COMMAND, eventually
-from tests.soak.test_limits import MIB, answer, assert_unharmed, capped  # noqa: F401
+from tests.rigs.daemon import COMMAND, creation_options, eventually
+from tests.soak.test_limits import MIB, ROOM, answer, assert_unharmed, capped  # noqa: F401
 from tests.soak.usage import Usage
 from tests.store.samples import refused
 from tests.trust.fixtures import web  # noqa: F401
@@ -38,6 +41,16 @@ SNAPS = {
     "prefix": [sys.executable, "-c", POSING],
     "config": str({"callers": [{"snap": name, "origins": "*"} for name in "abcd"]}),
 }
+
+# In this daemon every name leads to one port on loopback.
+ONE_SITE = """
+import socket, sys
+from bridge.cli.main import main
+socket.getaddrinfo = lambda *_: [(socket.AF_INET, socket.SOCK_STREAM, 0, "", ("127.0.0.1", int(sys.argv[1])))]
+main(sys.argv[3:])
+"""
+# After this, `read(n)` of Python's HTTP client reads to the end of the stream, whatever n is.
+NEGATIVE_CHUNK = {"Transfer-Encoding": "chunked"}, b"-1\r\n"
 
 
 def connect(daemon, snap):
@@ -95,18 +108,36 @@ def test_every_connection_may_send_the_largest_head_and_body_at_once(capped):  #
 
 
 def test_a_download_without_end_is_given_up(capped, web):  # noqa: F811
-    def endless(page):
-        page.send_response(200)
+    def endless(status, headers, start, page):
+        page.send_response(status)
+        for name, value in headers.items():
+            page.send_header(name, value)
         page.end_headers()
         with suppress(ConnectionError):
+            page.wfile.write(start)
             while True:
                 page.wfile.write(bytes(MIB))
 
-    web.pages["/blob"] = endless
+    web.pages["/blob"] = partial(endless, 200, {}, b"")
+    web.pages["/moved"] = partial(endless, 302, {"Location": "/blob"}, b"")
+    web.pages["/chunked"] = partial(endless, 200, *NEGATIVE_CHUNK)
     daemon = capped(threads=3)
-    with refused("download_failed") as caught:
-        daemon.client.request("POST", "/trust/metadata", {"url": f"{web.url}/blob"})
-    assert "larger than" in caught.value.message
+    for path in ("/blob", "/moved", "/chunked"):
+        with refused("download_failed") as caught:
+            daemon.client.request("POST", "/trust/metadata", {"url": web.url + path})
+        assert "larger than" in caught.value.message
+    assert_unharmed(daemon)
+
+
+def test_a_list_of_related_origins_that_would_not_fit_in_memory_is_given_up(capped, site, tmp_path):  # noqa: F811
+    client = {"related_origins": True, "related_origins_ca_file": str(tmp_path / "ca.pem")}
+    prefix = [sys.executable, "-c", ONE_SITE, str(site.server_port)]
+    daemon = capped(threads=4, prefix=prefix, config=str({"client": client}))
+    for headers, start, problem in [({}, b"", "larger than"), (*NEGATIVE_CHUNK, "chunk size")]:
+        site.pages[WELL_KNOWN] = 200, JSON | headers, start.ljust(2 * ROOM)
+        with refused("related_origins_unavailable") as caught:
+            daemon.client.create(CALLER, creation_options(rp={"id": "example.com"}))
+        assert problem in caught.value.message
     assert_unharmed(daemon)
 
 

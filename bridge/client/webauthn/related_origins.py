@@ -123,8 +123,10 @@ class _Download:
                         raise ValueError(f"the status is {response.status}")
                     if response.headers.get_content_type() != "application/json":
                         raise ValueError("its content type is not application/json")
-                    body = response.read(MAX_BYTES + 1)
+                    # Not `read(n)`, which reads without limit after a chunk of negative size.
+                    body = bytearray(MAX_BYTES + 1)
+                    del body[response.readinto(body) :]
             if len(body) > MAX_BYTES:
                 raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
-            return body
+            return bytes(body)
         raise ValueError(f"it redirects more than {MAX_REDIRECTS} times")
