@@ -10,14 +10,17 @@ import pytest
 
 from bridge.service.access import patterns, records
 from bridge.service.access.audit import AuditNote
+from bridge.service.access.policy import Grants
 from bridge.service.catalog import catalog
+from bridge.store.enrolled_keys import EnrolledKeys
 from bridge.store.revocations import Revocations
-from tests.service.access.model.rights import BROWSER, EVERYTHING, NEIGHBOUR, NOTHING, Rights
+from tests.service.access.model.rights import BROWSER, EVERYTHING, NEIGHBOUR, NOTHING, OPERATOR, Rights
 from tests.service.access.model.routes import ROUTES
 from tests.service.access.model.world import World
 
 SEEDS = int(os.environ.get("FIDO_BRIDGE_MODEL_SEEDS", "1"))
 ROUNDS, STEPS = 15, 40
+_IGNORED_TOP_ORIGIN = "bridge.service.operations.ceremonies.in_frame", lambda scope, _: scope
 
 
 @pytest.fixture
@@ -28,7 +31,13 @@ def new_world(daemon, tmp_path, monkeypatch):
 def play(world, routes, *, drawn):
     """In each round `drawn` callers have new grants. Another has them all, and fills the store."""
     for _ in range(ROUNDS):
-        callers = [EVERYTHING, NEIGHBOUR, BROWSER, *(Rights.drawn(world.random) for _ in range(drawn))]
+        callers = [
+            EVERYTHING,
+            NEIGHBOUR,
+            BROWSER,
+            OPERATOR,
+            *(Rights.drawn(world.random) for _ in range(drawn)),
+        ]
         world.grant(callers)
         for route in world.random.choices(routes, [each.weight for each in routes], k=STEPS):
             # Of two callers, one that gets past the route's own grants has more to show.
@@ -81,8 +90,16 @@ def _with_all_but(grant):
             ["/enrollments", "Id}/revoke"],
             "output",
         ),
+        ((EnrolledKeys, "claim", lambda *_: True), ["/enrollments", "Id}/revoke", "/import"], "in an output"),
+        ((Grants, "require_every_rp_id", lambda _: None), ["/backup"], "let through"),
+        ((Grants, "require_every_rp_id", lambda _: None), ["/restore"], "let through"),
+        (_IGNORED_TOP_ORIGIN, ["/credentials/create"], "let through"),
+        (_IGNORED_TOP_ORIGIN, ["/credentials/get"], "let through"),
     ],
-    ids=["suffixes", "enrolled credentials", "laundering", "audit trail", "outputs"],
+    ids=[
+        *("suffixes", "enrolled credentials", "laundering", "audit trail", "outputs", "another ID"),
+        *("backup", "restore", "topOrigin in create", "topOrigin in get"),
+    ],
 )
 def test_the_model_finds_a_hole_that_is_put_back(new_world, monkeypatch, hole, paths, complaint):
     monkeypatch.setattr(*hole)

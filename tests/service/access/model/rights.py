@@ -95,4 +95,5 @@ NOTHING = Rights()
 NEIGHBOUR = Rights(
     ("https://mine.s3.amazonaws.com", "http://notes.localhost"), ("pam://*", SSH), ("registry",)
 )
+OPERATOR = Rights(("https://example.com", "https://login.example.com"), ("e*",), ("registry", "operator"))
 BROWSER = Rights(("*",), (), ("registry",))

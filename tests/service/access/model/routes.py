@@ -25,7 +25,7 @@ from bridge.virtual.certificates import Issuer, pem
 from bridge.virtual.keys import SigningKey
 from tests.rigs.daemon import creation_options
 from tests.service.access.model.rights import DISK, PAM, PRESETS, RAW_RP_IDS, RP_IDS, SITES, SSH, VAULT
-from tests.service.access.model.world import PIN, Attempt
+from tests.service.access.model.world import ABSENT_KEY, PIN, Attempt
 from tests.service.operations.relying_party.app import Passkey
 
 ROUTES = {}
@@ -113,11 +113,8 @@ plain("POST /enrollments/sync", "registry", "enrollment", weight=2)
 def create(world):
     origin, rp_id = world.pick(SITES)
     options = creation_options(rp={"id": rp_id}, attestation="direct", extensions={"hmacCreateSecret": True})
-    return Attempt(
-        {"origin": origin, "publicKey": options, "device": world.key.info.id},
-        allowed=world.rights.may_use(origin, rp_id),
-        then=lambda made: world.on_key.append((rp_id, made["credential"]["id"])),
-    )
+    body, allowed = _web_ceremony(world, origin, rp_id, options)
+    return Attempt(body, {}, allowed, lambda made: world.on_key.append((rp_id, made["credential"]["id"])))
 
 
 @route("POST /raw/create", "raw_rp_ids")
@@ -139,14 +136,10 @@ def create_raw(world):
 def get(world):
     origin, rp_id = world.pick([*SITES, *[(f"https://{name}", name) for name in (VAULT, DISK)] * 2])
     options, identity = _request_options(world, rp_id, challenge=_random())
-    allowed = world.rights.may_use(origin, rp_id)
+    body, allowed = _web_ceremony(world, origin, rp_id, options)
     if world.pick([True, False]):
         options["extensions"] = {"hmacGetSecret": {"salt1": _random()}}
         allowed &= world.rights.may_send_raw_salts(origin, rp_id)
-    body = {"origin": origin, "publicKey": options, "device": world.key.info.id}
-    if world.random.random() < 0.25:
-        body["topOrigin"] = world.pick(SITES)[0]
-        allowed &= world.rights.may_use(body["topOrigin"], rp_id)
 
     def then(_):
         assert identity not in world.revoked
@@ -166,6 +159,19 @@ def get_raw(world):
         assert identity not in world.revoked
 
     return Attempt({"publicKey": options, "device": world.key.info.id}, {}, world.rights.has_raw(rp_id), then)
+
+
+def _web_ceremony(world, origin, rp_id, options):
+    """Phones are turned off here, which only a caller with the grants may find out by asking for one."""
+    device = "phone" if world.random.random() < 0.15 else world.key.info.id
+    body, allowed = (
+        {"origin": origin, "publicKey": options, "device": device},
+        world.rights.may_use(origin, rp_id),
+    )
+    if world.random.random() < 0.3:
+        body["topOrigin"] = world.pick(SITES)[0]
+        allowed &= world.rights.may_use(body["topOrigin"], rp_id)
+    return body, allowed
 
 
 def _request_options(world, rp_id, **members):
@@ -328,9 +334,15 @@ def back_up(world):
 
 @route("POST /restore", "operator", "registry", weight=2)
 def restore(world):
-    """An old copy of a credential, which may have been revoked since."""
+    """Old copies of records, which may have been revoked since, and some state that is no record."""
     registry = {"format": "fido-bridge-registry", "version": 1, "credentials": [_some_credential(world, 0.5)]}
-    return Attempt({"registry": registry}, allowed="*" in world.rights.raw_rp_ids)
+    registry["enrollments"] = [*filter(None, [world.some("enrollments")])]
+    state = {"wrongPins": [{"key": ABSENT_KEY, "count": 1, "lastAt": "2026-01-01T00:00:00Z"}]}
+
+    def then(_):
+        assert world.state["wrongPins"]
+
+    return Attempt({"registry": registry, "state": state}, {}, "*" in world.rights.raw_rp_ids, then)
 
 
 # ---- The registry ----
@@ -397,10 +409,25 @@ def import_records(world):
     change = world.pick(
         [{}, {"source": "import", "raw": False}, {"revokedAt": "2026-01-01T00:00:00Z"}, fresh]
     )
+    if old["source"] == "enrollment" and world.random.random() < 0.3:
+        return _under_another_id(world, body, old)
     claimed = old | {"trust": "anchored"} | change
     users = [user for user in world.history["users"].values() if user["handle"] == old.get("userHandle")]
     allowed = (allowed or change is fresh) and rights.may_change(claimed)
     return Attempt(body | {"users": users, "credentials": [claimed]}, allowed=allowed)
+
+
+def _under_another_id(world, body, old):
+    """An enrolled public key, with an enrollment that would give it a login."""
+    new_id = {"credentialId": _random()}
+    enrollments = [
+        each | {"id": secrets.token_hex(8), "stage": "enrolled", "issued": [issued | new_id]}
+        for each in world.history["enrollments"].values()
+        for issued in each["issued"]
+        if issued["credentialId"] == old["credentialId"]
+    ]
+    body = body | {"credentials": [old | new_id], "enrollments": enrollments[:1]}
+    return Attempt(body, allowed=world.rights.may_change(old))
 
 
 def _some_credential(world, revoked=0.0):

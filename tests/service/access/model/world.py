@@ -19,6 +19,7 @@ from tests.enroll.station import Station
 from tests.service.access.model.rights import ENROLLMENT, EVERYTHING, PRESETS, RP_IDS
 
 PIN = "4821-fido"
+ABSENT_KEY = "a key that only backups name"
 _FIRST_UID = 50_000
 _IDENTIFIED_BY = {
     "credentials": ("rpId", "credentialId"),
@@ -27,6 +28,8 @@ _IDENTIFIED_BY = {
     "attestations": ("id",),
     "enrollments": ("id",),
 }
+# Any other error may be luck, such as a key without the credential, and so does not count as a refusal.
+_AS_IF_ABSENT = ("unknown_credential", "unknown_attestation")
 _CHANGED_BY_USE = {"signCount", "lastUsedAt", "backupState"}
 
 
@@ -95,7 +98,8 @@ class World:
         if rights.has(*route.needs) and attempt.allowed:
             assert not refused, "it was refused, though the model allows it"
         else:
-            assert refused or (rights.has(*route.needs) and error), "it was let through"
+            hidden = rights.has(*route.needs) and error and error.reason_code in _AS_IF_ABSENT
+            assert refused or hidden, "it was let through"
             assert (self.state, self.station.files()) == (before, outputs), "a refusal changed something"
             assert not refused or self._last_commands() == commands, "a refused request reached a key"
         assert self.station.files() == outputs or rights.has("enrollment"), "it changed an output"
@@ -160,6 +164,7 @@ class World:
 
     def _read_state(self):
         state = {"anchors": {each.certificate.id: {} for each in self.daemon.bridge.trust.anchors.all()}}
+        state["wrongPins"] = self.store.pins.wrong(ABSENT_KEY)
         for table, members in _IDENTIFIED_BY.items():
             records = codec.to_json(getattr(self.store, table).page(limit=100_000).items)
             state[table] = {tuple(record[member] for member in members): record for record in records}
@@ -178,7 +183,7 @@ class World:
                         self._check_credential_change(route, old, new)
 
     def _check_credential_change(self, route, old, new):
-        rights, imported = self.rights, route.name.endswith("/import")
+        rights, imported = self.rights, route.name.endswith(("/import", "/restore"))
         if old and new:
             changed = {name for name in old.keys() | new.keys() if old.get(name) != new.get(name)}
             assert changed <= _CHANGED_BY_USE | {"revokedAt"}, f"it rewrote {changed} of {old}"
