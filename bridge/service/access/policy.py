@@ -166,6 +166,15 @@ class Grants:
         return self.sees(rp_id) if rp_id else Grant.KEY_ADMIN in self.held
 
     @property
+    def may_see_pins(self) -> bool:
+        return Grant.PIN_PROMPTS in self.held
+
+    @property
+    def may_spend_last_pin_attempts(self) -> bool:
+        """On its word that a person is typing. It could reset the key anyway."""
+        return Grant.KEY_ADMIN in self.held
+
+    @property
     def counted_as(self) -> object:
         """Whose limits it uses up. A user can pose as many sandboxes, so all without a grant are one."""
         return self.caller.identity if self.held else "callers with no grant"

@@ -9,7 +9,6 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from bridge.client.interaction import Account, Event, PinOutcome, PinPrompt, Touch
-from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.prompts.notifications import Notification
 from bridge.service.prompts.pinentry import NoDialog, Pinentry, pinentry
@@ -68,12 +67,12 @@ class Conversation:
         self._call, self._purpose, self._rp_id = call, purpose, rp_id
         self._settings = call.bridge.config.prompts
         self._callers_prompts = set(request.prompts if call.listener else ())
-        if Grant.PIN_PROMPTS not in call.grants:
+        if not call.grants.may_see_pins:
             self._callers_prompts.discard("pin")
         self._touching: set[str | None] = set()
         self._notification: Notification | None = None
         self.attended = "pin" not in self._callers_prompts or (
-            request.attended and Grant.KEY_ADMIN in call.grants
+            request.attended and call.grants.may_spend_last_pin_attempts
         )
         self.can_ask_pin = "pin" in self._callers_prompts or self._settings.pinentry_program is not None
         self.trace: Callable[[Exchange], None] | None = self._trace if request.trace else None
@@ -143,7 +142,7 @@ class Conversation:
                 yield dialog
         except NoDialog as cause:
             need, remedy = _NEEDS[kind]
-            if kind == "pin" and Grant.PIN_PROMPTS not in self._call.grants:
+            if kind == "pin" and not self._call.grants.may_see_pins:
                 remedy = "Give the caller the grant `pin_prompts`, so that it may ask for the PIN itself."
             raise NOBODY_TO_ASK(
                 f"{need}, and there is nobody to ask ({cause}). {remedy} "
