@@ -2,16 +2,21 @@ PYTHON ?= python3
 VENV   ?= .venv
 BIN    := $(VENV)/bin
 PIP    := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+DIST   ?= dist
 NPM    := clients/js/node_modules/.installed
 
 # The distribution's own interpreter is what users have, and is often an older patch release than $(PYTHON).
 SYSTEM_PYTHON ?= /usr/bin/python3
 SYSTEM_VENV   := $(VENV)/system
 
-.PHONY: demo test test-suite test-system-python lint bench docs soak fuzz system-packages
+.PHONY: demo deb test test-suite test-system-python lint bench docs soak fuzz system-packages
 
 demo: $(VENV)/.product
 	@$(BIN)/fido-bridge demo
+
+# For the distribution that it runs on: see docs/install.md.
+deb:
+	@packaging/build $(DIST)
 
 test: lint
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-suite test-system-python

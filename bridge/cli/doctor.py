@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import click
 
+from bridge.cli import bug_report
 from bridge.cli.backend import is_running
 from bridge.cli.devices import label, route
 from bridge.cli.options import devices_option, json_option, with_backend
-from bridge.cli.output import print_json, say
+from bridge.cli.output import print_json, say, tell
+from bridge.install import package
+from bridge.install.plan import Target
 from bridge.relay import uhid_access
 from bridge.sdk import BridgeError, Client, Json
 from transports.nfc.conflicts import conflicts
 
 _COLOURS = {"ok": "green", "note": "yellow", "fail": "red"}
+# The usual advice is to install the rules, which the package has done.
+_PACKAGED_ADVICE = dict.fromkeys(
+    ("permission_denied", "nfc_permission_denied"),
+    "Only the user at the seat and the group fido may use it. Plug it in again, or run "
+    "`sudo usermod -aG fido $USER` and log in again.",
+)
 
 
 class Finding(NamedTuple):
@@ -27,14 +38,22 @@ class Finding(NamedTuple):
 
 @click.command()
 @devices_option
+@click.option(
+    "--report",
+    is_flag=False,
+    flag_value="",
+    metavar="[FILE]",
+    help="Also write a file for a bug report, with no secret, user name or site in it.",
+)
 @json_option
 @with_backend
-def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
+def doctor(backend: Client, devices: tuple[str, ...], report: str | None, as_json: bool) -> None:
     """Check the daemon, each transport and key, the store, enrollment and the metadata, and say what to do.
 
     Exits with 1 if a key that is present, the store or an enrollment profile cannot be used.
     """
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
+        "package": _package,
         "daemon": _daemon,
         "keys": _keys,
         "phone": _phone,
@@ -44,19 +63,58 @@ def doctor(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
         "enrollment": _enrollment,
         "metadata": _metadata,
     }
-    findings: list[Finding] = []
-    for subject, check in checks.items():
-        try:
-            findings.extend(check(backend))
-        except BridgeError as error:
-            findings.append(_failure(subject, error))
+    results = [(name, finding) for name, check in checks.items() for finding in _run(name, check, backend)]
+    findings = [finding for _, finding in results]
     if as_json:
         print_json({"checks": [finding._asdict() for finding in findings]})
     else:
         for finding in findings:
             say(f"{finding.status:4}  {finding.subject}: {finding.message}", colour=_COLOURS[finding.status])
+    if report is not None:
+        outcomes = [{"check": name, "status": each.status, "code": each.code} for name, each in results]
+        _write_report(backend, outcomes, Path(report) if report else bug_report.default_file())
     if any(finding.status == "fail" for finding in findings):
         raise SystemExit(1)
+
+
+def _run(name: str, check: Callable[[Client], Iterator[Finding]], backend: Client) -> Iterator[Finding]:
+    advice = _PACKAGED_ADVICE if package.is_installed() else {}
+    try:
+        for finding in check(backend):
+            yield finding._replace(message=advice.get(finding.code or "", finding.message))
+    except BridgeError as error:
+        yield _failure(name, error)
+
+
+def _write_report(backend: Client, outcomes: list[Json], file: Path) -> None:
+    text = bug_report.compose(backend, outcomes, daemon=is_running(backend))
+    try:
+        with file.open("x") as output:
+            output.write(text)
+    except OSError as error:
+        raise click.BadParameter(
+            f"{file}: {error.strerror}. Name a new file.", param_hint="--report"
+        ) from None
+    tell(f"Wrote {file}. Nothing was sent. Read it, and attach it to your report with what you did and saw.")
+
+
+def _package(_backend: Client) -> Iterator[Finding]:
+    if not package.is_installed():
+        return
+    if package.is_running():
+        yield Finding("package", "ok", "This is the Debian package, which keeps the units and rules.")
+    else:
+        advice = (
+            f"The Debian package is installed, but this is another copy. Its command is {package.COMMAND}."
+        )
+        yield Finding("package", "note", advice, "package_not_running")
+    for system, command in ((True, f"sudo {package.COMMAND}"), (False, package.COMMAND)):
+        with suppress(OSError):  # A folder that is closed to this user.
+            if package.leftovers(Target(system)):
+                advice = (
+                    f"Files of an earlier `install` hide the package's. `{command} install` removes them."
+                )
+                yield Finding("package", "note", advice, "package_hidden")
 
 
 def _daemon(backend: Client) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ import click
 
 from bridge.cli.options import json_option
 from bridge.cli.output import print_json, say, tell
-from bridge.install import plan
+from bridge.install import package, plan
 from bridge.install.steps import Step, take
 from bridge.wire.errors import BridgeError
 
@@ -33,7 +33,10 @@ def install(
     root: Path | None,
     as_json: bool,
 ) -> None:
-    """Install the systemd units, and for the machine the udev and polkit rules, and start the socket."""
+    """Install the systemd units, and for the machine the udev and polkit rules, and start the socket.
+
+    From the Debian package, which has these files already, it only turns the services on, or off.
+    """
     if rules_only and (uninstall or system is False):
         raise click.UsageError("--rules-only goes with neither --user nor --uninstall.")
     if relay and (rules_only or system is False):
@@ -41,14 +44,12 @@ def install(
             "The relay is a system service: --relay goes with neither --user nor --rules-only."
         )
     target = plan.Target(rules_only or relay or (os.geteuid() == 0 if system is None else system), root)
-    if target.system and not (rules_only or uninstall or root):
-        try:
-            plan.check_reachable()
-        except BridgeError as error:
-            if not dry_run:
-                raise
-            tell(error.message, colour="yellow")
-    steps = _steps(target, rules_only, relay, uninstall)
+    if package.is_running():
+        steps = _packaged_steps(target, rules_only, relay, uninstall)
+    else:
+        if not uninstall:
+            _check(target, rules_only, dry_run)
+        steps = _steps(target, rules_only, relay, uninstall)
     for step in steps:
         if not dry_run:
             take(step)
@@ -56,10 +57,31 @@ def install(
             say(f"would {step}" if dry_run else str(step))
     if as_json:
         print_json({"dryRun": dry_run, "steps": list(map(str, steps))})
-    elif not steps:
+    elif not (steps or package.is_running()):
         tell("Nothing is installed.")
     elif not (target.live or root or dry_run):
         tell("systemd is not running here, so nothing was started or reloaded.", colour="yellow")
+
+
+def _check(target: plan.Target, rules_only: bool, dry_run: bool) -> None:
+    try:
+        package.check_not_installed(target)
+        if target.system and not (rules_only or target.root):
+            plan.check_reachable()
+    except BridgeError as error:
+        if not dry_run:
+            raise
+        tell(error.message, colour="yellow")
+
+
+def _packaged_steps(target: plan.Target, rules_only: bool, relay: bool, uninstall: bool) -> list[Step]:
+    if target.root:
+        raise click.UsageError("The Debian package writes no units. Install it in that root instead.")
+    if rules_only:
+        return [*plan.RELOAD_UDEV] if target.live else []
+    if uninstall:
+        return package.turning_off(target, only_relay=relay)
+    return package.turning_on(target, relay=relay)
 
 
 def _steps(target: plan.Target, rules_only: bool, relay: bool, uninstall: bool) -> list[Step]:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import importlib
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 # Section -> name -> ("module:attribute" under bridge.cli, summary). --help reads this and imports nothing.
 COMMANDS = {
@@ -68,8 +71,24 @@ class _Commands(click.Group):
             if cmd_name in section:
                 module, _, attribute = section[cmd_name][0].partition(":")
                 command: click.Command = getattr(importlib.import_module(f"bridge.cli.{module}"), attribute)
+                if ctx.resilient_parsing:  # The shell is asking.
+                    from bridge.cli.completion import add_completions
+
+                    add_completions(command, lab=cmd_name == "lab")
                 return _keep_summaries_whole(command)
         return None
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem[str]]:
+        """Click would import every command for its summary."""
+        from click.shell_completion import CompletionItem
+
+        commands = [
+            CompletionItem(name, help=summary)
+            for section in COMMANDS.values()
+            for name, (_, summary) in section.items()
+            if name.startswith(incomplete)
+        ]
+        return commands + click.Command.shell_complete(self, ctx, incomplete)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

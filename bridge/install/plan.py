@@ -24,7 +24,7 @@ _RELAY_FOLDERS = {
 }
 _HOMES = ("/home", "/root", "/run/user")
 _PRIVATE_TO_EACH_SERVICE = ("/tmp", "/var/tmp")
-_RELOAD_UDEV = (Run("udevadm control --reload"), Run("udevadm trigger --subsystem-match=hidraw"))
+RELOAD_UDEV = (Run("udevadm control --reload"), Run("udevadm trigger --subsystem-match=hidraw"))
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def installation(target: Target, *, relay: bool = False) -> list[Step]:
     if target.live:
         commands = ("daemon-reload", "enable --now fido-bridge.socket", "try-restart fido-bridge.service")
         steps += [Run(f"{target.systemctl} {command}") for command in commands]
-        steps += _RELOAD_UDEV if target.system else ()
+        steps += RELOAD_UDEV if target.system else ()
     if relay or _has_relay(target):
         steps += _relay_installation(target, enable=relay)
     return steps
@@ -73,8 +73,17 @@ def removal(target: Target) -> list[Step]:
         if target.system and target.place(f"/etc/systemd/system/{_WRITER}").exists():
             steps.insert(1, Run(f"systemctl stop {_WRITER}"))
         steps.append(Run(f"{target.systemctl} daemon-reload"))
-        steps += _RELOAD_UDEV if target.system else ()
+        steps += RELOAD_UDEV if target.system else ()
     return [*relay_removal(target), *steps]
+
+
+def relay_start() -> list[Step]:
+    return [
+        *([] if Path("/sys/class/misc/uhid").exists() else [Run("modprobe uhid")]),
+        Run("udevadm trigger --settle --subsystem-match=misc --sysname-match=uhid"),
+        Run(f"systemctl --global enable {_RELAY_PROMPTS}"),
+        Run(f"systemctl enable --now {_RELAY}"),
+    ]
 
 
 def relay_removal(target: Target) -> list[Step]:
@@ -113,7 +122,7 @@ def rules(target: Target) -> list[Step]:
     ]
     if target.root is None:
         steps.append(Run("systemd-sysusers fido-bridge.conf"))
-    return [*steps, *(_RELOAD_UDEV if target.live else ())]
+    return [*steps, *(RELOAD_UDEV if target.live else ())]
 
 
 def _files(target: Target) -> list[Write]:
@@ -146,14 +155,7 @@ def _relay_installation(target: Target, *, enable: bool) -> list[Step]:
     if target.live:
         commands += ["systemctl daemon-reload", "udevadm control --reload"]
         commands.append(f"systemctl try-restart {_RELAY}")
-    if target.live and enable:
-        commands += [] if Path("/sys/class/misc/uhid").exists() else ["modprobe uhid"]
-        commands += [
-            "udevadm trigger --settle --subsystem-match=misc --sysname-match=uhid",
-            f"systemctl --global enable {_RELAY_PROMPTS}",
-            f"systemctl enable --now {_RELAY}",
-        ]
-    return [*_relay_files(target), *map(Run, commands)]
+    return [*_relay_files(target), *map(Run, commands), *(relay_start() if target.live and enable else ())]
 
 
 def _relay_files(target: Target) -> list[Write]:

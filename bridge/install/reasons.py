@@ -8,3 +8,6 @@ INSTALL_FAILED = Reason(
 INSTALL_UNREACHABLE = Reason(
     "install_unreachable", "NotAllowedError", 403, "The service's own user could not run this installation."
 )
+INSTALL_PACKAGED = Reason(
+    "install_packaged", "InvalidStateError", 409, "The units and rules belong to the Debian package."
+)
