@@ -84,6 +84,10 @@ class Credentials:
             table.c.user_handle == user_handle, table.c.rp_id == rp_id, table.c.source == Source.RELYING_PARTY
         )
 
+    def with_user_handle(self, rp_id: str, user_handle: bytes) -> list[Credential]:
+        """Whatever made them."""
+        return self._select(table.c.user_handle == user_handle, table.c.rp_id == rp_id)
+
     def enrolled(self) -> list[Credential]:
         """Those that enrollment made, revoked ones too."""
         return self._select(table.c.source == Source.ENROLLMENT)

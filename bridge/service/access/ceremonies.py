@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from bridge.client.interaction import Account
 from bridge.client.options import CreationOptions, RequestOptions
 from bridge.client.webauthn.scope import Scope
 from bridge.service.access import patterns
 from bridge.service.access.policy import Grants
 from bridge.service.reasons import RAW_CREDENTIAL
 from bridge.store import Source, Store
+from bridge.wire.errors import BridgeError
 
 
 def require_scope(grants: Grants, scope: Scope, options: CreationOptions | RequestOptions) -> None:
@@ -20,13 +22,38 @@ def require_scope(grants: Grants, scope: Scope, options: CreationOptions | Reque
         grants.require_raw_salts(str(scope.origin), scope.rp_id)
 
 
+def require_may_replace(grants: Grants, store: Store, rp_id: str, options: CreationOptions) -> None:
+    """A key keeps one passkey for an RP ID and user ID, so a new one destroys a raw tool's."""
+    if options.resident_key != "discouraged":
+        for stored in store.credentials.with_user_handle(rp_id, options.user.id):
+            if stored.raw and stored.discoverable is not False:
+                grants.require_raw_rp_id(rp_id)
+
+
 def refuse_raw_credentials(store: Store, rp_id: str, appid: str | None, ids: Iterable[bytes]) -> None:
     """On a web route, for every caller. A key cannot tell a web site's RP ID from a raw one spelt alike."""
     for credential_id in ids:
         for name in filter(None, (rp_id, appid)):
-            stored = store.credentials.get(name, credential_id)
-            if stored and (stored.raw or (stored.source is Source.ENROLLMENT and not patterns.is_web(name))):
-                raise RAW_CREDENTIAL(
-                    f"This credential for {name} was made without an origin, so no web origin may use it. "
-                    "Use /raw/get (`fido-bridge raw get`)."
-                )
+            if _is_raw(store, name, credential_id):
+                raise _refusal(name)
+
+
+def web_accounts(store: Store, rp_id: str, accounts: Sequence[Account]) -> list[Account]:
+    """Those of a key's accounts that a web route may offer. Raises if there are none."""
+    if offered := [each for each in accounts if not _is_raw(store, rp_id, each.credential_id)]:
+        return offered
+    raise _refusal(rp_id)
+
+
+def _is_raw(store: Store, rp_id: str, credential_id: bytes) -> bool:
+    stored = store.credentials.get(rp_id, credential_id)
+    return bool(
+        stored and (stored.raw or (stored.source is Source.ENROLLMENT and not patterns.is_web(rp_id)))
+    )
+
+
+def _refusal(rp_id: str) -> BridgeError:
+    return RAW_CREDENTIAL(
+        f"This credential for {rp_id} was made without an origin, so no web origin may use it. "
+        "Use /raw/get (`fido-bridge raw get`)."
+    )

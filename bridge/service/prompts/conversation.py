@@ -23,6 +23,9 @@ from transports.device import DeviceInfo, Exchange
 
 log = logging.getLogger(__name__)
 
+# Picks, of the accounts on a key, the one or more that may be offered.
+AccountFilter = Callable[[Sequence[Account]], Sequence[Account]]
+
 _WRONG_PIN_PAUSE = timedelta(hours=1)
 # What a prompt is for, and how a caller supplies that.
 _NEEDS: dict[Kind, tuple[str, str]] = {
@@ -51,11 +54,15 @@ class Interactive(Message, kw_only=True):
 
 @contextmanager
 def converse(
-    call: Call, request: Interactive, purpose: str, rp_id: str | None = None
+    call: Call,
+    request: Interactive,
+    purpose: str,
+    rp_id: str | None = None,
+    offered: AccountFilter = list,
 ) -> Iterator[Conversation]:
     """The client's `Interaction` for one request. `purpose` completes "APP wants to ..."."""
     with call.bridge.pending.slot(call.caller):
-        conversation = Conversation(call, request, purpose, rp_id)
+        conversation = Conversation(call, request, purpose, rp_id, offered)
         try:
             yield conversation
         finally:
@@ -63,8 +70,10 @@ def converse(
 
 
 class Conversation:
-    def __init__(self, call: Call, request: Interactive, purpose: str, rp_id: str | None) -> None:
-        self._call, self._purpose, self._rp_id = call, purpose, rp_id
+    def __init__(
+        self, call: Call, request: Interactive, purpose: str, rp_id: str | None, offered: AccountFilter
+    ) -> None:
+        self._call, self._purpose, self._rp_id, self._offered = call, purpose, rp_id, offered
         self._settings = call.bridge.config.prompts
         self._callers_prompts = set(request.prompts if call.listener else ())
         if not call.grants.may_see_pins:
@@ -129,6 +138,12 @@ class Conversation:
 
     def choose_account(self, device: DeviceInfo, accounts: Sequence[Account], deadline: Deadline) -> int:
         self.end_touch()
+        offered = self._offered(accounts)
+        return accounts.index(
+            offered[self._ask_account(device, offered, deadline) if len(offered) > 1 else 0]
+        )
+
+    def _ask_account(self, device: DeviceInfo, accounts: Sequence[Account], deadline: Deadline) -> int:
         if "account" not in self._callers_prompts:
             with self._dialog("account", deadline) as dialog:
                 return dialog.choose(self._describe(device), [_label(account) for account in accounts])

@@ -1,7 +1,7 @@
 import secrets
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 
@@ -13,6 +13,7 @@ from tests.store import fixture
 from tests.store.samples import refused
 
 VAULT = "age-encryption.org"
+PASSKEY = {"authenticatorSelection": {"residentKey": "required"}}
 SALT = {"hmacGetSecret": {"salt1": secrets.token_urlsafe(32)}}
 
 
@@ -62,7 +63,50 @@ def test_a_raw_credential_is_never_served_on_a_web_route(daemon):
     )
 
 
-def test_nor_is_it_served_as_an_appid(daemon):
+@pytest.mark.parametrize("web_passkeys", [0, 1, 2])
+def test_the_account_prompt_of_a_web_route_names_no_raw_credential(daemon, web_passkeys):
+    daemon.plug()
+    make_raw(daemon, VAULT, **PASSKEY)
+    made = [
+        daemon.client.create(f"https://{VAULT}", creation_options(**PASSKEY)) for _ in range(web_passkeys)
+    ]
+    make_raw(daemon, VAULT, **PASSKEY)
+    ids, shown = [each["credential"]["id"] for each in made], []
+
+    def on_account(event):
+        shown.extend(account["credentialId"] for account in event["accounts"])
+        return shown.index(ids[0])
+
+    with nullcontext() if ids else refused("raw_credential"):
+        signed = daemon.client.get(f"https://{VAULT}", request_options(), on_account=on_account)
+        assert signed["credential"]["id"] == ids[0]
+    assert sorted(shown) == (sorted(ids) if len(ids) > 1 else [])
+
+
+def test_a_web_route_writes_no_large_blob_of_a_raw_credential(daemon):
+    key = daemon.plug().authenticator
+    made = make_raw(daemon, VAULT, **PASSKEY)
+    commands, write = len(key.commands), {"largeBlob": {"write": "AAAA"}}
+    for allowed, reason in (([made], "raw_credential"), ([], "unsupported_options")):
+        with refused(reason):
+            daemon.client.get(f"https://{VAULT}", request_options(*allowed, extensions=write))
+    assert len(key.commands) == commands
+
+
+def test_replacing_a_raw_passkey_needs_the_raw_grant(daemon, grant):
+    key, options = daemon.plug().authenticator, creation_options(**PASSKEY)
+    make_raw(daemon, VAULT, user=options["user"], **PASSKEY)
+    commands = len(key.commands)
+    grant(origins=("*",))
+    with refused("missing_grant") as caught:
+        daemon.client.create(f"https://{VAULT}", options)
+    assert (caught.value.details, len(key.commands)) == ({"grant": "raw_rp_ids"}, commands)
+    daemon.client.create(f"https://{VAULT}", creation_options(user=options["user"]))  # Not a passkey.
+    grant(origins=("*",), raw_rp_ids=(VAULT,))
+    daemon.client.create(f"https://{VAULT}", options)
+
+
+def test_a_raw_credential_is_not_served_as_an_appid(daemon):
     daemon.plug()
     with refused("raw_credential"):
         daemon.client.get(ORIGIN, request_options(make_raw(daemon, ORIGIN), extensions={"appid": ORIGIN}))
