@@ -162,7 +162,7 @@ def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> Pl
     for rp_id in rp_ids:
         call.grants.require_rp_id(rp_id)
     default_user = profile.user or request.default_user
-    answers = profile.pin.initial in request.new_pins and call.listener and Grant.PIN_PROMPTS in call.grants
+    answers = profile.pin.initial in request.new_pins and call.listener and call.grants.may_see_pins
     return Plan(
         user=None if request.user is None else names.user_name(request.user),
         default_user=default_user and names.user_name(default_user),
