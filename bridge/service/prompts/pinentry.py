@@ -28,6 +28,8 @@ _CANCELED, _NOT_CONFIRMED, _FULLY_CANCELED = 99, 114, 198
 _ON_A_TERMINAL = ("curses", "tty")
 _WITH_A_THIRD_BUTTON = ("curses", "tty", "gtk2", "qt", "qt5", "qt6")
 
+_HOW_TO_CANCEL = 'To cancel, press "Next account" until it becomes "Cancel".'
+
 
 class NoDialog(Exception):
     """Nothing could be shown to the person. The message says why."""
@@ -58,17 +60,19 @@ class Pinentry:
         """pinentry has no list, so this offers one choice after the other.
 
         Only OK and Cancel are in every pinentry: GNOME's accepts a third button, and does not show it. So
-        unless the flavor is known to have one, Cancel leads to the next choice, until the last.
+        unless the flavor is known to have one, Cancel leads to the next choice, until the last, and the
+        dialog says so.
         """
         third_button = self._flavor in _WITH_A_THIRD_BUTTON
         passed_over = (_NOT_CONFIRMED,) if third_button else (_NOT_CONFIRMED, _CANCELED)
+        button, last_label = ("SETNOTOK", "_None of these") if third_button else ("SETCANCEL", "_Cancel")
         self._set("SETPROMPT", "Choose an account")
         self._set("SETOK", "_Use this account")
-        self._set("SETNOTOK" if third_button else "SETCANCEL", "_Next account")
         for number, choice in enumerate(choices, start=1):
-            if number == len(choices):
-                self._set("SETCANCEL", "_Cancel")
-            self._set("SETDESC", *lines, f"Account {number} of {len(choices)}:", choice)
+            last = number == len(choices)
+            self._set(button, last_label if last else "_Next account")
+            hint = () if third_button or last else ("", _HOW_TO_CANCEL)
+            self._set("SETDESC", *lines, f"Account {number} of {len(choices)}:", choice, *hint)
             _, status = self._command(b"CONFIRM")
             if not status:
                 return number - 1

@@ -66,6 +66,29 @@ def test_the_dialog_offers_each_account_in_turn(desktop, screen, background):
     assert signed.result(60)["credential"]["response"]["userHandle"] == "AQ"
 
 
+def test_the_last_account_offers_no_next_one(desktop, screen, background):
+    register_accounts(desktop, "AQ", "Ag")
+    signed = background(desktop.client.get, ORIGIN, request_options())
+    assert "To cancel" not in screen.answer("]? ", "n", end="")
+    assert "one of these" in screen.answer("]? ", "n", end="")  # The terminal underlines the N.
+    assert signed.exception(60).reason_code == "prompt_declined"
+
+
+def test_a_dialog_with_two_buttons_says_how_to_cancel(tmp_path, screen, background):
+    wrapper = tmp_path / "of-unknown-flavor"
+    wrapper.write_text("#!/bin/sh\nsed -u 's/^GETINFO flavor/NOP/' | pinentry-tty\n")
+    wrapper.chmod(0o700)
+
+    def ask():
+        with pinentry(str(wrapper), Deadline(90)) as dialog:
+            dialog.choose(["App: test"], ["alice", "bob"])
+
+    asked = background(ask)
+    assert 'To cancel, press "Next account" until it becomes "Cancel".' in screen.answer("]? ", "n", end="")
+    assert "ext account" not in screen.answer("]? ", "c", end="").partition("bob")[2]
+    assert asked.exception(60).reason_code == "prompt_declined"
+
+
 def test_an_unanswered_dialog_ends_with_the_ceremony(desktop, screen):
     desktop.plug(Authenticator(pin="1234"))
     with pytest.raises(BridgeError) as caught:
