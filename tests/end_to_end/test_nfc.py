@@ -60,3 +60,25 @@ def test_card_stays_powered_while_wrong_pins_are_typed_slowly_and_stops_at_three
         client.create(ORIGIN, options, on_pin=type_slowly)
     assert (caught.value.reason_code, card.authenticator.state.pin.retries) == ("pin_needs_replug", 5)
     assert power_cycles == [card.power_cycles] * 3
+
+
+def test_three_wrong_pins_stop_a_tap_although_pcscd_cuts_the_power_between_requests(pcscd, client):
+    card = Card(Authenticator(pin=PIN))
+    port = pcscd.tap(card)
+    options = creation_options(authenticatorSelection={"userVerification": "required"})
+
+    def refusal(pin):
+        with pytest.raises(BridgeError) as caught:
+            client.create(ORIGIN, options, on_pin=lambda prompt: pin)
+        return caught.value.reason_code, card.authenticator.state.pin.retries
+
+    assert refusal("wrong") == ("pin_invalid", 7)
+    assert refusal("wrong") == ("pin_invalid", 6)
+    eventually(lambda: not card._powered)
+    assert refusal("wrong") == ("pin_needs_replug", 5)
+    assert refusal(PIN) == ("pin_needs_replug", 5)
+
+    port.unplug()
+    eventually(lambda: not client.devices())
+    port.plug()
+    assert client.create(ORIGIN, options, on_pin=lambda prompt: PIN)["verification"]["result"] == "pass"
