@@ -14,7 +14,16 @@ from msgspec import Meta
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.verify import base64url
 from bridge.wire.codec import Binary
-from bridge.wire.webidl import CONVERTED, EXACT, FORMS, NEVER_EMPTIED, Dictionary, from_base64
+from bridge.wire.webidl import (
+    CONVERTED,
+    EXACT,
+    FORMS,
+    IGNORABLE,
+    NEVER_EMPTIED,
+    UNIQUE,
+    Dictionary,
+    from_base64,
+)
 
 MAX_NAME_BYTES = 64  # All that a key must keep of a name (WebAuthn 6.4.1).
 SHORTEST_TIMEOUT = 1000  # Milliseconds. Nobody can meet a shorter one, so it means the default.
@@ -35,7 +44,7 @@ class RelyingParty(Dictionary, kw_only=True, omit_defaults=True):
 
 
 class User(Dictionary, kw_only=True):
-    id: Binary
+    id: Annotated[Binary, UNIQUE]
     name: str
     display_name: str = ""
 
@@ -125,7 +134,7 @@ class ExtensionInputs(Dictionary, kw_only=True, omit_defaults=True):
     cred_props: bool | None = None
     prf: PrfInputs | None = None
     hmac_create_secret: bool | None = None
-    hmac_get_secret: HmacSecretInputs | None = None
+    hmac_get_secret: Annotated[HmacSecretInputs | None, IGNORABLE] = None
     credential_protection_policy: str | None = None
     enforce_credential_protection_policy: bool | None = None
     cred_blob: Binary | None = None
@@ -141,7 +150,7 @@ class ExtensionInputs(Dictionary, kw_only=True, omit_defaults=True):
     exts: bool | None = None
     tx_auth_simple: str | None = None
     tx_auth_generic: TransactionContent | None = None
-    authn_sel: list[Binary] | None = None
+    authn_sel: Annotated[list[Binary] | None, IGNORABLE] = None
 
 
 class CommonOptions(Dictionary, kw_only=True, omit_defaults=True):
@@ -168,7 +177,9 @@ class RegistrationOptions(CommonOptions, kw_only=True):
     @property
     def resident_key(self) -> Requirement:
         default: Requirement = "required" if self.selection.require_resident_key else "discouraged"
-        return requirement(self.selection.resident_key, default)
+        asked = requirement(self.selection.resident_key, default)
+        # A passkey with no user ID would name no account when it signs in.
+        return "discouraged" if asked == "preferred" and not self.user.id else asked
 
     @property
     def wants_attestation(self) -> bool:
@@ -186,13 +197,13 @@ class AssertionOptions(CommonOptions, kw_only=True):
 class CreationOptions(RegistrationOptions, kw_only=True):
     __doc__ = f"PublicKeyCredentialCreationOptionsJSON. {FORMS}"
 
-    challenge: Binary
+    challenge: Annotated[Binary, UNIQUE]
 
 
 class RequestOptions(AssertionOptions, kw_only=True):
     __doc__ = f"PublicKeyCredentialRequestOptionsJSON. {FORMS}"
 
-    challenge: Binary
+    challenge: Annotated[Binary, UNIQUE]
     rp_id: str | None = None
 
 

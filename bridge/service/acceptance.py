@@ -42,7 +42,7 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
     if judgement.verified is None:
         raise verdict.as_error(_WITHHELD)
     record = Credential.registered(expected.rp_id, judgement.verified, judgement.verdict, Source.CEREMONY)
-    record.user_handle, record.user_name = options.user.id, options.user.name
+    record.user_handle, record.user_name = options.user.id or None, options.user.name
     record.transports, record.raw = credential.response.transports, not web
     properties = credential.client_extension_results.cred_props
     record.discoverable = properties.rk if properties else options.resident_key == "required" or None

@@ -28,9 +28,12 @@ FORMS = (
 CONVERTED = Meta(extra={"converted": True}, description=FORMS)  # A member outside any `Dictionary`.
 EXACT = Meta(extra={"exact": True}, description="Never converted from another type.")
 NEVER_EMPTIED = Meta(extra={"never_emptied": True})  # A list that means something else when it is empty.
+UNIQUE = Meta(extra={"unique": True})  # Bytes that must differ between requests, or between users.
+IGNORABLE = Meta(extra={"ignorable": True})  # A member that is left out if it cannot be converted.
 
 MISSING = "this member is required, but missing"
 
+_NOT_BYTES = "expected bytes, as base64url, base64 or an array of numbers"
 _BASE64 = re.compile(r"[A-Za-z0-9+/_-]*")
 _BYTES = range(-128, 256)  # Java's are signed.
 
@@ -103,6 +106,8 @@ def _convert(value: object, declared: inspect.Type, path: str) -> object:
         case inspect.StrType():
             return ecmascript.to_string(value)
         case inspect.CustomType() if issubclass(kind.cls, bytes):
+            if "unique" in marks and (value is None or isinstance(value, bool)):
+                raise Unconvertible(path, _NOT_BYTES)  # Although "null" and "true" happen to be base64.
             return base64url.encode(_bytes(value, path))
         case inspect.StructType():
             return _dictionary(_members(value, path), kind, path)
@@ -130,7 +135,11 @@ def _dictionary(members: dict[str, object], kind: inspect.StructType, path: str)
     for field in kind.fields:
         name = field.encode_name
         if name in members:
-            converted[name] = _convert(members[name], field.type, f"{path}.{name}")
+            try:
+                converted[name] = _convert(members[name], field.type, f"{path}.{name}")
+            except Unconvertible as error:
+                if isinstance(error, _NotBase64) or "ignorable" not in _unwrap(field.type)[1]:
+                    raise
         elif field.required:
             raise Unconvertible(f"{path}.{name}", MISSING)
     return converted
@@ -173,7 +182,7 @@ def _bytes(value: object, path: str) -> bytes:
     data = from_base64(ecmascript.to_string(value))
     if data is None:
         fault = _NotBase64 if isinstance(value, str) else Unconvertible
-        raise fault(path, "expected bytes, as base64url, base64 or an array of numbers")
+        raise fault(path, _NOT_BYTES)
     return data
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.client.options import CreationOptions, RawRequestOptions, RequestOptions
-from bridge.wire.codec import Binary, convert
+from bridge.wire.codec import Binary, convert, to_json
 from tests.client.bench import creation, refused, request
 
 
@@ -54,3 +54,29 @@ def test_only_false_waives_the_touch(value):
 def test_well_formed_options_are_not_rewritten(monkeypatch):
     monkeypatch.delattr("bridge.wire.webidl.canonical")
     assert convert(request(b"id"), RequestOptions).allow_credentials[0].id == b"id"
+
+
+@pytest.mark.parametrize("value", [None, True])
+def test_a_challenge_or_user_id_that_was_never_set_does_not_become_a_constant(value):
+    for options, kind, member in [
+        (request(challenge=value), RequestOptions, "challenge"),
+        (creation(challenge=value), CreationOptions, "challenge"),
+        (creation() | {"user": {"id": value, "name": "zoe"}}, CreationOptions, "user.id"),
+    ]:
+        with refused("invalid_request") as caught:
+            convert(options, kind)
+        assert caught.value.details["member"] == member
+
+
+@pytest.mark.parametrize("value", [True, "yes", {"salt": "AA"}])
+def test_a_misshapen_extension_is_ignored_unless_it_is_a_transaction_to_approve(value):
+    extensions = {"hmacGetSecret": value, "authnSel": value, "uvm": True}
+    assert to_json(convert(request(extensions=extensions), RequestOptions).extensions) == {"uvm": True}
+    for transaction in ({"txAuthGeneric": value}, {"payment": {"isPayment": True, "total": value}}):
+        with refused("invalid_request"):
+            convert(request(extensions=transaction), RequestOptions)
+
+
+def test_text_that_is_no_base64_is_refused_even_in_an_extension_that_may_be_ignored():
+    with refused("invalid_request"):
+        convert(request(extensions={"hmacGetSecret": {"salt1": "a b!"}}), RequestOptions)

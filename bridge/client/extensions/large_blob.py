@@ -108,7 +108,7 @@ def for_registration(inputs: ExtensionInputs, resident_key: Requirement) -> Iter
 def for_assertion(inputs: ExtensionInputs, allowed: Sequence[bytes]) -> Iterator[Extension]:
     if (request := inputs.large_blob) is None:
         return
-    if request.support is not None or (request.read is not None and request.write is not None):
+    if request.support is not None or (request.read and request.write is not None):
         raise UNSUPPORTED_OPTIONS("In a sign-in `largeBlob` takes either `read` or `write`. Send just one.")
     if request.write is not None:
         if len(allowed) != 1:

@@ -61,8 +61,9 @@ class RegistrationRequest:
         appid_exclude: str | None = None,
         client_data: Binary | None = None,
     ) -> None:
-        if not 1 <= (length := len(options.user.id)) <= _MAX_USER_ID_LENGTH:
-            message = f"`publicKey.user.id` must be 1 to {_MAX_USER_ID_LENGTH} bytes, not {length}."
+        least = 1 if options.resident_key == "required" else 0  # A passkey names its account by this ID.
+        if not least <= (length := len(options.user.id)) <= _MAX_USER_ID_LENGTH:
+            message = f"`publicKey.user.id` must be {least} to {_MAX_USER_ID_LENGTH} bytes, not {length}."
             raise INVALID_REQUEST(message, member="publicKey.user.id")
         extensions.for_registration(options)
         self.options, self.rp_id, self.appid_exclude = options, rp_id, appid_exclude

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Literal
+from urllib.parse import unquote
 
 from bridge.client.config import ClientConfig
 from bridge.client.options import (
@@ -14,7 +16,14 @@ from bridge.client.options import (
     RequestOptions,
 )
 from bridge.client.reasons import INVALID_APPID, INVALID_ORIGIN, INVALID_RP_ID
-from bridge.verify.origins import Origin, is_registrable_suffix, parse_origin, resolve_rp_id, validate_rp_id
+from bridge.verify.origins import (
+    Origin,
+    is_registrable_suffix,
+    normalise_host,
+    parse_origin,
+    resolve_rp_id,
+    validate_rp_id,
+)
 from bridge.verify.public_suffixes import registrable_domain
 from bridge.verify.rejection import Rejected
 from bridge.wire.clipping import LONGEST_TEXT, fits
@@ -22,7 +31,12 @@ from bridge.wire.errors import INVALID_REQUEST, BridgeError, Reason
 
 _HASH_LENGTH = 32
 _AROUND_URL = "".join(map(chr, range(0x21)))  # Control characters and the space.
-_WITHIN_URL = str.maketrans({"\t": "", "\n": "", "\r": "", " ": "%20"})
+_WITHIN_URL = str.maketrans({"\t": "", "\n": "", "\r": "", "\\": "/"})
+# How the URL Standard splits an http or https URL. `parse_origin` takes only the plainest of these.
+_URL = re.compile(
+    r"(?P<scheme>[A-Za-z]+):/*(?:(?P<user>[^/?#]*)@)?(?P<host>[^/?#@:]+)"
+    r"(?::(?:0*(?P<port>[0-9]{1,5}))?)?(?P<rest>[/?#].*|)"
+)
 # Google registered U2F keys under these, on another site than its own. Browsers allow them on google.com.
 _GOOGLE_APPIDS = (
     "https://www.gstatic.com/securitykey/origins.json",
@@ -94,14 +108,11 @@ def _check_appid(appid: str, origin: Origin) -> str:
     """As in browsers, an AppID must be on the origin's own site. Its list of facets is not fetched."""
     appid = appid or str(origin)
     # It is checked as a URL parser would read it, but hashed as it was given.
-    url = appid.strip(_AROUND_URL).translate(_WITHIN_URL)
-    try:
-        location = parse_origin(url)
-    except Rejected:
-        raise INVALID_APPID(
-            "The AppID must be an https URL. Send the one that U2F registered with."
-        ) from None
-    if _is_googles_own(url, location, origin):
+    url = _URL.fullmatch(appid.strip(_AROUND_URL).translate(_WITHIN_URL))
+    location = _secure_origin(url) if url else None
+    if url is None or location is None:
+        raise INVALID_APPID("The AppID must be an https URL. Send the one that U2F registered with.")
+    if _is_on_google(origin) and not url["user"] and f"{location}{url['rest']}" in _GOOGLE_APPIDS:
         return appid
     host, site = location.host, registrable_domain(origin.host)
     if host != origin.host and (site is None or registrable_domain(host) != site):
@@ -111,11 +122,19 @@ def _check_appid(appid: str, origin: Origin) -> str:
     return appid
 
 
-def _is_googles_own(url: str, location: Origin, origin: Origin) -> bool:
-    """Chromium's rule, in ValidateAppIdExtension. It compares URLs, so the host's case does not count."""
-    path = url.split("/", 3)[3:]
-    on_google = f".{origin.host.removesuffix('.')}".endswith(".google.com")
-    return on_google and "/".join([str(location), *path]) in _GOOGLE_APPIDS
+def _secure_origin(url: re.Match[str]) -> Origin | None:
+    if (host := normalise_host(unquote(url["host"]))) is None:
+        return None
+    port = f":{url['port']}" if url["port"] else ""
+    try:
+        return parse_origin(f"{url['scheme']}://{host}{port}")
+    except Rejected:
+        return None
+
+
+def _is_on_google(origin: Origin) -> bool:
+    """As in Chromium's ValidateAppIdExtension."""
+    return f".{origin.host.removesuffix('.')}".endswith(".google.com")
 
 
 def _refused(reason: Reason, rejection: Rejected) -> BridgeError:

@@ -274,3 +274,10 @@ def test_third_party_payment_needs_the_setting_and_the_credentials_consent(bench
         bench.get(ordinary, **shop)
     with refused("invalid_rp_id"):
         bench.get(enabled, origin="https://shop.example")
+
+
+def test_large_blob_is_written_when_read_is_false(bench):
+    bench.key()
+    made = bench.create(rk="required", extensions={"largeBlob": {"support": "required"}})
+    signed = bench.get(made, extensions={"largeBlob": {"read": False, "write": ONE}})
+    assert signed.outputs["largeBlob"] == {"written": True}

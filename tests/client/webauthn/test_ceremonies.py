@@ -151,7 +151,7 @@ def test_timeout_that_nobody_can_meet_is_the_default_and_a_long_one_is_cut(milli
     [
         ({"origin": "http://example.com"}, "invalid_origin"),
         ({"origin": "https://example.org"}, "invalid_rp_id"),
-        ({"user": ""}, "invalid_request"),
+        ({"user": "", "rk": "required"}, "invalid_request"),
         ({"algorithms": [-65535, 1]}, "unsupported_algorithm"),
         ({"extensions": {"appidExclude": "https://example.org/u2f"}}, "invalid_appid"),
         ({"extensions": {"prf": {"evalByCredential": {}}}}, "unsupported_options"),

@@ -43,6 +43,7 @@ CEREMONY = """async ([method, text, patience]) => {
             wrapped: Number(given.timeout) < 0 || Number(given.timeout) >= 2 ** 32,
             types: (publicKey.allowCredentials ?? []).map(entry => entry.type),
             userIdLength: publicKey.user?.id.byteLength,
+            unset: [given.challenge, given.user?.id].some(value => value === null || value === true),
             userVerification: (publicKey.authenticatorSelection ?? publicKey).userVerification,
             protects: publicKey.extensions?.credentialProtectionPolicy !== undefined,
         };
@@ -164,11 +165,12 @@ def without_nulls(value):
 
 def differences(read, theirs, ours):
     """But for those that docs/client.md lists. `read` is what Chromium made of the options."""
+    nameless_passkey = read.get("userIdLength") == 0 and theirs.get("passkey")
     if "error" in ours:
         no_usable_type = read["types"] and "public-key" not in read["types"]
         if (no_usable_type, ours["error"]) == (True, "NotAllowedError"):
             return {}
-        if (read.get("userIdLength"), ours["error"]) == (0, "TypeError"):
+        if (read["unset"] or nameless_passkey) and ours["error"] == "TypeError":
             return {}
     found = {name: (theirs.get(name), ours.get(name)) for name in theirs | ours}
     excused = {
@@ -177,6 +179,8 @@ def differences(read, theirs, ours):
         # Chromium uses a fingerprint reader even so.
         "verified": [(True, False)] if read.get("userVerification") == "discouraged" else [],
     }
+    if nameless_passkey:  # It was only preferred, so we made a credential without what passkeys have.
+        found = {name: found[name] for name in found.keys() - {"passkey", "credProps", "largeBlob"}}
     return {
         name: pair for name, pair in found.items() if pair[0] != pair[1] and pair not in excused.get(name, ())
     }
@@ -225,6 +229,12 @@ def test_an_appid_is_allowed_exactly_where_chromium_allows_it(page, origin):  # 
         legacy.replace("origins", "Origins"),
         legacy.replace("origins", "a/google.com/origins"),
         legacy.replace("origins", "a/example.com/origins"),
+        legacy.replace("//", "//zoe@"),
+        legacy.replace("/", "\\"),
+        *(origin.replace("//", slashes) for slashes in ("", "///", "\\", "//zoe:a@b@")),
+        *(origin + tail for tail in ("@example.org", "\\@example.org", "%2f.example.org", "/a\xa0\vb")),
+        *(f"https://google.com{port}/" for port in (":", ":000443", ":65536")),
+        origin.replace(".com", ".c%6Fm"),
         f"\n{origin}/my app",
         "",
     ]
@@ -236,4 +246,5 @@ def test_an_appid_is_allowed_exactly_where_chromium_allows_it(page, origin):  # 
             ours = None
         except BridgeError as error:
             ours = error.name
-        assert ours == theirs.get("error"), appid
+        # Chromium has another name for its refusal of what is no URL at all.
+        assert ours == {"SyntaxError": "SecurityError"}.get(theirs.get("error"), theirs.get("error")), appid

@@ -60,7 +60,12 @@ def test_another_sites_rp_id_is_left_to_confirm_only_if_related_origins_are_on()
 
 
 @pytest.mark.parametrize(
-    "appid", ["http://example.com/u2f", "https://example.org/u2f", "ssh:", "pam://example.com"]
+    "appid",
+    [
+        *("http://example.com/u2f", "https://example.org/u2f", "ssh:", "pam://example.com"),
+        *("https://example.com@example.org", "https://example.org\\@example.com"),
+        *("https://example.com%2f.example.org", "https://example.com:65536"),
+    ],
 )
 def test_appid_must_be_on_the_origins_own_site(appid):
     assert (

@@ -34,6 +34,7 @@ def creation(seed):
         "prf": {},
         "appidExclude": "https://example.com/u2f",
         "googleLegacyAppidSupport": chance.random() < 0.5,
+        "hmacGetSecret": {},
     }
     selection = {
         "authenticatorAttachment": "cross-platform",
