@@ -187,6 +187,7 @@ def test_a_bad_member_is_named(daemon, body, member):
 def test_a_caller_cannot_have_the_daemon_connect_to_a_socket_of_its_choice(daemon, short_path):
     error = refusal(daemon.client.create, ORIGIN, creation_options(), device=f"socket:{short_path}/key")
     assert error.reason_code == "device_not_found"
+    assert "Add it to `devices`" in error.message
     assert not daemon.bridge.ring.monitor.problems()
 
 
