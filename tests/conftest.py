@@ -1,5 +1,6 @@
 """Keeps every test away from the user's own keys, daemon, desktop and files."""
 
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -37,6 +38,7 @@ def isolated(monkeypatch, short_path, shared_cache):
     monkeypatch.setenv("XDG_STATE_HOME", str(short_path / "state"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(shared_cache))
     monkeypatch.setenv("FIDO_BRIDGE_SOCKET", str(short_path / "default.sock"))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent / "rigs/startup"), prepend=os.pathsep)
     for name in ("DBUS_SESSION_BUS_ADDRESS", "DISPLAY", "WAYLAND_DISPLAY", "GPG_TTY", "NOTIFY_SOCKET"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr("bridge.cli.tty._DEVICE", str(short_path / "no-terminal"))
