@@ -23,12 +23,17 @@ from bridge.client.webauthn.ceremonies import Authentication, Registration, WebA
 from bridge.client.webauthn.registration import strip_attestation
 from bridge.client.webauthn.scope import Scope, check_raw_scope, check_scope, in_frame
 from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration
-from bridge.service.access.ceremonies import refuse_raw_credentials, require_scope
+from bridge.service.access.ceremonies import (
+    refuse_raw_credentials,
+    require_may_replace,
+    require_scope,
+    web_accounts,
+)
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.devices import UsedDevice, offers_phone, permitted
 from bridge.service.operation import operation
-from bridge.service.prompts.conversation import Interactive, converse
+from bridge.service.prompts.conversation import AccountFilter, Interactive, converse
 from bridge.trust.verdict import Verdict
 from bridge.wire.codec import Message
 
@@ -82,6 +87,7 @@ class GetReply(Message, kw_only=True, omit_defaults=True):
 def create_credential(call: Call, request: CreateRequest) -> CreateReply:
     """Register with a key, as navigator.credentials.create() does."""
     options, scope = request.public_key, _granted_scope(call, request)
+    require_may_replace(call.grants, call.bridge.store, scope.rp_id, options)
     with _client(call, request, "register", scope.rp_id) as client:
         made = client.create(scope, _for_policy(call, options))
     return _created(call, made, options)
@@ -93,7 +99,8 @@ def get_assertion(call: Call, request: GetRequest) -> GetReply:
     scope = _granted_scope(call, request)
     allowed = (descriptor.id for descriptor in request.public_key.allow_credentials or ())
     refuse_raw_credentials(call.bridge.store, scope.rp_id, scope.appid, allowed)
-    with _client(call, request, "sign in", scope.rp_id) as client:
+    offered = partial(web_accounts, call.bridge.store, scope.rp_id)
+    with _client(call, request, "sign in", scope.rp_id, offered) as client:
         return client.get(
             scope, request.public_key, partial(_signed_in, call, request), conceal=request.conceal
         )
@@ -133,11 +140,13 @@ def _granted_raw_rp_id(call: Call, request: RawCreateRequest | RawGetRequest) ->
 
 
 @contextmanager
-def _client(call: Call, request: _CeremonyRequest, purpose: str, rp_id: str) -> Iterator[WebAuthnClient]:
+def _client(
+    call: Call, request: _CeremonyRequest, purpose: str, rp_id: str, offered: AccountFilter = list
+) -> Iterator[WebAuthnClient]:
     call.bridge.store  # noqa: B018 - Nobody is asked for a touch whose result could not be recorded.
     device = permitted(call, request.device)
     phone = offers_phone(call, request.prompts, device)
-    with converse(call, request, purpose, rp_id) as person:
+    with converse(call, request, purpose, rp_id, offered) as person:
         yield WebAuthnClient(
             call.bridge.ring, person, call.deadline, device, call.bridge.config.client, phone
         )
