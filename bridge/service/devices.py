@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from bridge.client.failures import explain
+from bridge.client.reasons import DEVICE_NOT_FOUND
 from bridge.service.call import Call
 from bridge.wire.codec import Message
 from transports.device import DeviceInfo, Problem, Transport
@@ -52,7 +53,10 @@ def permitted(call: Call, spec: str | None) -> str | None:
         return spec
     try:
         if canonical(spec) not in map(canonical, configured):
-            raise call.bridge.ring.absence(spec)
+            raise DEVICE_NOT_FOUND(
+                f"The daemon was not started with {spec}. Add it to `devices` in its configuration, "
+                "and restart it."
+            )
     except TransportError as error:
         raise explain(error) from None
     return spec
