@@ -2,9 +2,12 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from fido2 import cbor
 from fido2.ctap2 import Ctap2
+from fido2.hid import CTAPHID
 
 from bridge.virtual.authenticator import Authenticator, User
 from bridge.virtual.wire import Card
@@ -12,6 +15,7 @@ from tests.cli.lab.rig import statuses
 from tests.relay.rig import PATIENCE, connect, register
 from tests.rigs.daemon import COMMAND, eventually
 from tests.rigs.pcscd import READERS
+from tests.service.prompts.test_notifications import next_call  # noqa: F401
 
 pytestmark = pytest.mark.pcscd
 
@@ -50,3 +54,13 @@ def test_it_keeps_to_its_reader_and_stops_without_resetting_the_card(relay, pcsc
     relay.terminate()
     assert (relay.wait(PATIENCE), relay.path.exists()) == (0, False)
     assert (ours.power_cycles, other.selected) == (before, None)
+
+
+def test_a_wait_for_a_tap_shows_on_the_desktop_with_its_site(next_call, relay, pcscd):  # noqa: F811
+    request = b"\x02" + cbor.encode({1: "example.com", 2: bytes(32)})
+    with connect(relay.path) as device, ThreadPoolExecutor() as pool:
+        pool.submit(device.call, CTAPHID.CBOR, request)
+        method, body = next_call()
+        assert (method, body[4]) == ("Notify", "A program wants to sign in: example.com")
+        pcscd.tap(Card(Authenticator()), reader=1)
+        assert next_call()[0] == "CloseNotification"
