@@ -5,12 +5,12 @@ import json
 import pytest
 
 from bridge.virtual.authenticator import Authenticator, User
-from tests.clients.rigs.canned import QR_THEN_RESULT, canned_daemon
+from tests.clients.rigs.canned import QR_THEN_RESULT, canned_daemon, full_backlog
 from tests.clients.rigs.packages import NODE_MODULES, run
 from tests.rigs.daemon import ORIGIN, creation_options
 
 PRELUDE = f"""
-import {{ BridgeError, Client }} from "fido-bridge";
+import {{ BridgeError, Client, PageHost }} from "fido-bridge";
 const client = new Client(), origin = "{ORIGIN}", creation = {json.dumps(creation_options())};
 const failure = (promise) => promise.then(() => "no failure", (error) =>
   error instanceof BridgeError ? `${{error.name}} ${{error.reasonCode}}` : error.message);
@@ -55,7 +55,7 @@ def test_each_failure_has_its_name_and_code(daemon, node):
         return [
           await failure(client.get("http://example.com", { challenge: "AA" })),
           await client.get(origin, {}).catch((error) => [error.status, error.details]),
-          await failure(client.request("GET", "/nowhere")),
+          await failure(client.request("GET", "/no where\\r\\nX-Added: é")),
           await failure(client.create(origin, creation, { onPin: () => null })),
           await failure(client.create(origin, creation, { onPin: async () => { throw new Error("mine") } })),
           await failure(client.create(origin, { ...creation, timeout: 2000 }, { onPin: unanswered })),
@@ -86,6 +86,25 @@ def test_a_signal_ends_a_ceremony_and_a_watch(daemon, node):
         seen.push(await ceremony, await failure(events.next()));
         return [...seen, await failure(client.create(origin, creation, { signal }))];
     """) == ["ready", "added", "touch", *["AbortError cancelled"] * 3]
+
+
+def test_a_refusal_that_comes_before_anything_is_read_is_reported(daemon, node, monkeypatch):
+    monkeypatch.setattr("bridge.daemon.connection.MAX_CONNECTIONS_EACH", 0)
+    refused = node("return failure(client.get(origin, { challenge: Buffer.alloc(1 << 20) }))")
+    assert refused == "QuotaExceededError too_many_connections"
+
+
+def test_a_full_backlog_is_waited_for(node):
+    with full_backlog():
+        waiting = node(
+            "return failure(client.create(origin, creation, { signal: AbortSignal.timeout(100) }))"
+        )
+    assert waiting == "AbortError cancelled"
+
+
+def test_allowed_frames_must_be_a_list(node):
+    refused = node("return failure((async () => new PageHost({ allowedFrames: origin }))())")
+    assert "takes a list" in refused
 
 
 def test_a_silent_daemon_is_given_up_on(daemon, node):

@@ -15,7 +15,7 @@ from bridge import sdk
 from bridge.virtual.authenticator import Authenticator, User
 from bridge.wire.errors import BridgeError as DaemonError
 from fido_bridge import AsyncClient, BridgeError, Cancellation, Client, from_base64url, protocol
-from tests.clients.rigs.canned import QR_THEN_RESULT, canned_daemon
+from tests.clients.rigs.canned import QR_THEN_RESULT, canned_daemon, full_backlog
 from tests.rigs.daemon import ORIGIN, creation_options, request_options
 from tests.rigs.site import register_and_sign_in
 
@@ -103,6 +103,27 @@ def test_an_error_has_its_name_code_and_details(daemon, connect):
 def test_a_refusal_that_comes_before_the_body_is_read_is_reported(daemon, connect):
     with fails("over_limit"):
         connect().get(ORIGIN, {"challenge": bytes(4 << 20)})
+
+
+def test_a_refusal_that_comes_before_anything_is_read_is_reported(daemon, connect, monkeypatch):
+    monkeypatch.setattr("bridge.daemon.connection.MAX_CONNECTIONS_EACH", 0)
+    with fails("too_many_connections"):
+        connect().get(ORIGIN, {"challenge": bytes(1 << 20)})
+
+
+def test_a_timeout_of_none_is_taken_as_it_was_at_the_first_release(daemon, connect):
+    assert connect(timeout=None).devices() == []
+
+
+def test_the_async_client_waits_for_room_in_a_full_backlog():
+    with full_backlog(), pytest.raises(BridgeError, match="timed out"):
+        Awaited(timeout=0.05).devices()
+
+
+def test_nothing_that_has_already_arrived_is_passed_on_after_a_cancellation():
+    cancellation = Cancellation()
+    with canned_daemon(QR_THEN_RESULT), fails("cancelled"):
+        Client().get(ORIGIN, {}, on_qr=lambda _: cancellation.cancel(), cancellation=cancellation)
 
 
 def test_a_path_cannot_add_a_header(daemon, connect):

@@ -131,12 +131,40 @@ def test_a_ceremony_ends_on_the_key(how, daemon, open_view, site):
 
 def test_a_frame_ends_its_own_ceremony_by_going_and_can_end_no_other(daemon, open_view, site):
     key, view = plug(daemon, user=User(None)), open_view()
-    view.run(in_frame(site[0], BEGIN))
-    key.user.wait_until_wanted()
-    view.run(in_frame(site[1], f"""({view.send_to_host})('{{"type": "abort"}}')"""))
-    assert view.run("outcome(get)") == "DOMException OperationError"
-    view.run("document.querySelector('iframe').src = 'about:blank'")
-    key.user.wait_until_left_alone()
+    rewrite = "frame.contentDocument.open(), frame.contentDocument.close()"
+    for leave in ("frame.src = 'about:blank'", "frame.remove()", rewrite):
+        view.run(in_frame(site[0], BEGIN, id="leaving"))
+        key.user.wait_until_wanted()
+        view.run(in_frame(site[1], f"""({view.send_to_host})('{{"type": "abort"}}')"""))
+        assert view.run("outcome(get)") == "DOMException OperationError"
+        view.run(f"void ((frame) => (frame.id = '', {leave}))(leaving)")
+        key.user.wait_until_left_alone()
+
+
+def test_a_blank_frame_has_the_origin_of_its_page(daemon, open_view, site):
+    plug(daemon)
+    signed = open_view().run("""document.body.appendChild(document.createElement("iframe"))
+        .contentWindow.navigator.credentials.create({ publicKey: creation() }).then(clientData)""")
+    assert (signed["origin"], signed["crossOrigin"]) == (site[0], False)
+
+
+def test_a_page_may_use_the_names_of_globals_for_itself(daemon, open_view, site):
+    plug(daemon)
+    names = ["addEventListener", "atob", "btoa", "dispatchEvent", "structuredClone", "CustomEvent", "JSON"]
+    page = f"""(
+        Array.prototype.toJSON = () => "as Prototype.js does",
+        {json.dumps(names)}.forEach((name) => {{ window[name] = null }}),
+        create().then((made) => made.toJSON().type)
+    )"""
+    assert open_view().run(in_frame(site[0], page)) == "public-key"
+
+
+def test_a_daemon_that_is_too_busy_does_not_keep_the_page_waiting(daemon, open_view, monkeypatch):
+    monkeypatch.setattr("bridge.daemon.connection.MAX_CONNECTIONS_EACH", 0)
+    view = open_view()
+    view.run(BEGIN)
+    eventually(lambda: view.app("news") == ["too_many_connections"])
+    assert view.run("outcome(get)") == NOT_ALLOWED
 
 
 def test_the_apps_dialog_closes_with_the_ceremony(daemon, open_view):

@@ -9,6 +9,10 @@
 export function installWebAuthn(send) {
   if (!isSecureContext) return;
 
+  // Taken now, since a page may use these names for things of its own.
+  const { atob, btoa, structuredClone, DOMException } = globalThis;
+  const { parse, stringify } = JSON;
+
   /** @typedef {(value: any) => any} Converter */
 
   /** @type {Record<string, string>} All that a page is told of a failure. */
@@ -271,6 +275,19 @@ export function installWebAuthn(send) {
 
   let lastId = 0;
 
+  /**
+   * Ignores the `toJSON` that some libraries give all arrays, and replaces half a character, as browsers do.
+   *
+   * @this {Record<string, unknown>}
+   * @param {string} name
+   */
+  function asGiven(name) {
+    const value = this[name];
+    return typeof value === "string" ? value.replace(/\p{Surrogate}/gu, "\uFFFD") : value;
+  }
+
+  const ask = (/** @type {object} */ message) => send(stringify(message, asGiven)).then(parse);
+
   /** @type {(type: "create" | "get", options: CredentialRequestOptions) => Promise<Credential>} */
   function ceremony(type, { publicKey: options, mediation, signal }) {
     return new Promise((resolve, reject) => {
@@ -285,11 +302,10 @@ export function installWebAuthn(send) {
       const id = ++lastId;
       const abort = () => {
         reject(signal?.reason);
-        send(JSON.stringify({ type: "abort", id })).catch(() => {});
+        ask({ type: "abort", id }).catch(() => {});
       };
       signal?.addEventListener("abort", abort);
-      send(JSON.stringify({ type, id, publicKey }))
-        .then(JSON.parse)
+      ask({ type, id, publicKey })
         .then((answer) =>
           answer.error ? reject(failure(answer.error)) : resolve(credential(answer.credential)),
         )

@@ -1,9 +1,13 @@
 // One request on the daemon's socket, and the events that answer it.
+import { once } from "node:events";
 import { existsSync } from "node:fs";
 import http from "node:http";
+import net from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { BridgeError, cancelled, unreachable } from "./errors.js";
 
 const SYSTEM_SOCKET = "/run/fido-bridge/bridge.sock";
+const LONGEST_CONNECT = 10_000; // While other callers fill the daemon's backlog.
 
 export interface Exchange {
   socketPath: string;
@@ -29,20 +33,16 @@ export async function* exchange<Event, Reply>(what: Exchange): AsyncGenerator<Ev
   const { socketPath, timeout, method, path, body, signal } = what;
   const content = body && JSON.stringify(body, bytesAsBase64url);
   const headers = { Accept: "application/x-ndjson", "Content-Type": "application/json" };
-  if (signal?.aborted) throw cancelled(signal.reason);
-  const request = http.request({
-    socketPath,
-    method,
-    path: `/api/v1${path}`,
-    headers,
-    timeout,
-    agent: false,
-  });
-  const hangUp = () => request.destroy();
+  const target = `/api/v1${path}`.replace(/[^!-~]+/g, encodeURI);
+  let connection: Connection | undefined;
+  const hangUp = () => connection?.destroy();
   signal?.addEventListener("abort", hangUp);
   try {
+    connection = await connect(what);
+    signal?.throwIfAborted();
+    const request = http.request({ method, path: target, headers, createConnection: () => connection });
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      request.on("timeout", () => request.destroy(new Error("timed out")));
+      request.setTimeout(timeout, () => request.destroy(new Error("timed out")));
       request.on("response", resolve).on("error", reject).end(content);
     });
     for await (const line of lines(response)) {
@@ -62,6 +62,35 @@ export async function* exchange<Event, Reply>(what: Exchange): AsyncGenerator<Ev
   } finally {
     signal?.removeEventListener("abort", hangUp);
     hangUp();
+  }
+}
+
+type Written = (error?: Error | null) => void;
+
+/** The daemon may refuse before it has read the request. Writing then fails, and its reply says why. */
+class Connection extends net.Socket {
+  override _write(chunk: unknown, encoding: BufferEncoding, written: Written): void {
+    super._write(chunk, encoding, () => written());
+  }
+
+  override _writev(chunks: { chunk: unknown; encoding: BufferEncoding }[], written: Written): void {
+    super._writev?.(chunks, () => written());
+  }
+}
+
+/** Waits out a full backlog. No event marks its end. */
+async function connect({ socketPath, timeout, signal }: Exchange): Promise<Connection> {
+  const deadline = performance.now() + Math.min(timeout, LONGEST_CONNECT);
+  while (true) {
+    signal?.throwIfAborted();
+    const connection = new Connection().connect({ path: socketPath });
+    try {
+      await once(connection, "connect");
+      return connection;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN" || performance.now() > deadline) throw error;
+    }
+    await sleep(20);
   }
 }
 

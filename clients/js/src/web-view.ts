@@ -36,6 +36,8 @@ const TOLD_AT_ONCE = new Set([
   "over_limit",
   "prompt_declined",
   "too_many_ceremonies",
+  "too_many_connections",
+  "too_many_requests",
 ]);
 
 /** What the web view itself says of the frame that sent a message. */
@@ -65,6 +67,10 @@ export class PageHost {
   #pending: { frame: string; id: unknown; ending: AbortController } | undefined;
 
   constructor(options: WebViewOptions = {}) {
+    if (typeof options.allowedFrames === "string") {
+      // Its `includes` would accept any part of it.
+      throw new TypeError("`allowedFrames` takes a list of origins, not a single one");
+    }
     this.#options = options;
   }
 

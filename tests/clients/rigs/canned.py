@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import socketserver
 import threading
 from contextlib import contextmanager
@@ -11,6 +12,15 @@ QR_THEN_RESULT = (
     b"HTTP/1.0 200 OK\r\nContent-Type: application/x-ndjson\r\n\r\n"
     b'{"event":"qr","url":"FIDO:/123"}\n{"event":"result","credential":{}}\n'
 )
+
+
+@contextmanager
+def full_backlog():
+    """A socket whose queue is full."""
+    path = os.environ["FIDO_BRIDGE_SOCKET"]
+    with socket.create_server(path, family=socket.AF_UNIX, backlog=0), socket.socket(socket.AF_UNIX) as first:
+        first.connect(path)
+        yield
 
 
 @contextmanager

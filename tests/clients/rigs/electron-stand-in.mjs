@@ -11,16 +11,20 @@ let contents;
 let handler;
 let host;
 let heard;
+const delivered = new Map(); // How many messages, for each frame.
+const deliveries = new EventEmitter();
 
 const frameOf = ([origin, ...above]) =>
   origin ? { origin, parent: frameOf(above), detached: false, isDestroyed: () => false } : null;
 
 const server = http.createServer(async (request, reply) => {
-  const { frameId, ancestors, message } = await json(request);
-  const senderFrame = frameOf([request.headers.origin, ...ancestors]);
+  const { frameId, number, ancestors, message } = await json(request);
+  while (number > (delivered.get(frameId) ?? 0)) await once(deliveries, "message");
+  const senderFrame = frameOf([request.headers.origin, ...ancestors.split(" ")]);
   const answer = handler({ processId: 1, frameId, senderFrame }, message);
+  delivered.set(frameId, number + 1);
+  deliveries.emit("message");
   reply.writeHead(200, { "Access-Control-Allow-Origin": "*", "Content-Type": "application/json" });
-  reply.flushHeaders();
   reply.end(await answer);
 });
 await once(server.listen(0, "127.0.0.1"), "listening");

@@ -24,15 +24,15 @@ PIN = "805214"
 DEBIAN_PYTHON = "/usr/bin/python3"
 _PATIENCE = 90
 
-# What the preload script imports from "electron". Messages keep their order, as IPC's do.
+# What the preload script imports from "electron". Messages are numbered, to keep their order as IPC's do.
 _RENDERER = """
 const contextBridge = { executeInMainWorld: ({ func, args }) => (0, eval)(`(${func})`)(...args) };
 const frameId = Math.random(), ancestors = [...location.ancestorOrigins];
-let last = Promise.resolve();
+const { fetch } = globalThis, { stringify } = JSON;
+let count = 0;
 const ipcRenderer = { async invoke(channel, message) {
-  const body = JSON.stringify({ frameId, ancestors, message });
-  last = last.then(() => fetch(MAIN, { method: "POST", body, keepalive: true }));
-  return (await last).text();
+  const body = stringify({ frameId, number: count++, ancestors: ancestors.join(" "), message });
+  return (await fetch(MAIN, { method: "POST", body, keepalive: true })).text();
 } };
 globalThis.sendToHost = (message) => ipcRenderer.invoke("", message);
 """

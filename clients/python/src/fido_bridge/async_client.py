@@ -27,7 +27,7 @@ class AsyncClient:
     """
 
     def __init__(
-        self, socket_path: str | Path | None = None, *, timeout: float = protocol.LONGEST_CEREMONY
+        self, socket_path: str | Path | None = None, *, timeout: float | None = protocol.LONGEST_CEREMONY
     ) -> None:
         self.socket_path = Path(socket_path or protocol.default_socket())
         self.timeout = timeout
@@ -151,15 +151,16 @@ class AsyncClient:
         del event["event"]
         return event
 
-    async def _exchange(self, request: bytes, timeout: float) -> AsyncGenerator[Json]:
+    async def _exchange(self, request: bytes, timeout: float | None) -> AsyncGenerator[Json]:
         loop, parser = asyncio.get_running_loop(), protocol.ReplyParser()
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.setblocking(False)
+                async with asyncio.timeout(protocol.connect_timeout(timeout)):
+                    await _connect(connection, self.socket_path)
                 async with asyncio.timeout(timeout):
-                    await loop.sock_connect(connection, str(self.socket_path))
                     # The daemon may refuse before it has read the body: its reply says why.
-                    with suppress(BrokenPipeError):
+                    with suppress(BrokenPipeError, ConnectionResetError):
                         await loop.sock_sendall(connection, request)
                 while not parser.done:
                     async with asyncio.timeout(timeout):
@@ -168,6 +169,15 @@ class AsyncClient:
                         yield message
         except OSError as error:
             raise protocol.unreachable(self.socket_path, error) from None
+
+
+async def _connect(connection: socket.socket, path: Path) -> None:
+    """Waits out a full backlog, which asyncio's `sock_connect` takes for success. No event marks its end."""
+    while True:
+        try:
+            return connection.connect(str(path))
+        except BlockingIOError:
+            await asyncio.sleep(0.02)
 
 
 async def call(callback: Callback[Event, Answer], event: Event) -> Answer:

@@ -24,7 +24,7 @@ class Client:
     """
 
     def __init__(
-        self, socket_path: str | Path | None = None, *, timeout: float = protocol.LONGEST_CEREMONY
+        self, socket_path: str | Path | None = None, *, timeout: float | None = protocol.LONGEST_CEREMONY
     ) -> None:
         """`timeout` is the longest silence, in seconds, to accept from the daemon."""
         from pathlib import Path  # Slow to load, and importing this package should not be.
@@ -155,14 +155,14 @@ class Client:
         method: str,
         target: str,
         body: Json | None,
-        timeout: float,
+        timeout: float | None,
         cancellation: Cancellation | None = None,
     ) -> Generator[Json]:
         """Events up to and including the result."""
         request = protocol.encode_request(method, target, body, protocol.NDJSON)
         return self._exchange(request, timeout, cancellation or Cancellation())
 
-    def _exchange(self, request: bytes, timeout: float, cancellation: Cancellation) -> Generator[Json]:
+    def _exchange(self, request: bytes, timeout: float | None, cancellation: Cancellation) -> Generator[Json]:
         import socket  # As with pathlib, an app that starts should not wait for it.
         import struct
 
@@ -174,16 +174,19 @@ class Client:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 # Under `settimeout`, connecting would fail at once while other callers fill the backlog.
-                patience = struct.pack("ll", int(min(timeout, 10)) + 1, 0)
+                patience = struct.pack("ll", int(protocol.connect_timeout(timeout)) + 1, 0)
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, patience)
                 connection.connect(str(self.socket_path))
                 connection.settimeout(timeout)
                 with cancellation.on_cancel(hang_up):
                     # The daemon may refuse before it has read the body: its reply says why.
-                    with suppress(BrokenPipeError):
+                    with suppress(BrokenPipeError, ConnectionResetError):
                         connection.sendall(request)
                     while not parser.done:
-                        yield from parser.feed(connection.recv(protocol.READ_SIZE))
+                        for message in parser.feed(connection.recv(protocol.READ_SIZE)):
+                            if cancellation.cancelled:  # What had already arrived must open no dialog.
+                                raise protocol.cancelled()
+                            yield message
         except OSError as error:
             if cancellation.cancelled:
                 raise protocol.cancelled() from None

@@ -15,6 +15,7 @@ Json = dict[str, Any]
 JSON, NDJSON = "application/json", "application/x-ndjson"
 LONGEST_CEREMONY = 15 * 60
 LONGEST_WATCH = 25 * 60 * 60
+LONGEST_CONNECT = 10  # While other callers fill the daemon's backlog.
 READ_SIZE = 1 << 16
 SYSTEM_SOCKET = "/run/fido-bridge/bridge.sock"
 
@@ -34,6 +35,10 @@ def default_socket() -> str:
         return SYSTEM_SOCKET
     own = f"{runtime}/fido-bridge/bridge.sock"
     return own if os.access(own, os.F_OK) or not os.access(SYSTEM_SOCKET, os.F_OK) else SYSTEM_SOCKET
+
+
+def connect_timeout(timeout: float | None) -> float:
+    return LONGEST_CONNECT if timeout is None else min(timeout, LONGEST_CONNECT)
 
 
 def from_base64url(text: str) -> bytes:

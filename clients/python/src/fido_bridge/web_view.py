@@ -47,6 +47,8 @@ _TOLD_AT_ONCE = {
     "over_limit",
     "prompt_declined",
     "too_many_ceremonies",
+    "too_many_connections",
+    "too_many_requests",
 }
 _REFUSED = {"error": "NotAllowedError"}
 
