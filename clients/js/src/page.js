@@ -276,14 +276,13 @@ export function installWebAuthn(send) {
   let lastId = 0;
 
   /**
-   * Ignores the `toJSON` that some libraries give all arrays, and replaces half a character, as browsers do.
+   * Ignores the `toJSON` that some libraries give all arrays.
    *
    * @this {Record<string, unknown>}
    * @param {string} name
    */
   function asGiven(name) {
-    const value = this[name];
-    return typeof value === "string" ? value.replace(/\p{Surrogate}/gu, "\uFFFD") : value;
+    return this[name];
   }
 
   const ask = (/** @type {object} */ message) => send(stringify(message, asGiven)).then(parse);

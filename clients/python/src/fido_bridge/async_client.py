@@ -27,7 +27,7 @@ class AsyncClient:
     """
 
     def __init__(
-        self, socket_path: str | Path | None = None, *, timeout: float | None = protocol.LONGEST_CEREMONY
+        self, socket_path: str | Path | None = None, *, timeout: float = protocol.LONGEST_CEREMONY
     ) -> None:
         self.socket_path = Path(socket_path or protocol.default_socket())
         self.timeout = timeout
@@ -151,7 +151,7 @@ class AsyncClient:
         del event["event"]
         return event
 
-    async def _exchange(self, request: bytes, timeout: float | None) -> AsyncGenerator[Json]:
+    async def _exchange(self, request: bytes, timeout: float) -> AsyncGenerator[Json]:
         loop, parser = asyncio.get_running_loop(), protocol.ReplyParser()
         try:
             with socket.socket(socket.AF_UNIX) as connection:

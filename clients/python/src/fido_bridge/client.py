@@ -24,7 +24,7 @@ class Client:
     """
 
     def __init__(
-        self, socket_path: str | Path | None = None, *, timeout: float | None = protocol.LONGEST_CEREMONY
+        self, socket_path: str | Path | None = None, *, timeout: float = protocol.LONGEST_CEREMONY
     ) -> None:
         """`timeout` is the longest silence, in seconds, to accept from the daemon."""
         from pathlib import Path  # Slow to load, and importing this package should not be.
@@ -155,14 +155,14 @@ class Client:
         method: str,
         target: str,
         body: Json | None,
-        timeout: float | None,
+        timeout: float,
         cancellation: Cancellation | None = None,
     ) -> Generator[Json]:
         """Events up to and including the result."""
         request = protocol.encode_request(method, target, body, protocol.NDJSON)
         return self._exchange(request, timeout, cancellation or Cancellation())
 
-    def _exchange(self, request: bytes, timeout: float | None, cancellation: Cancellation) -> Generator[Json]:
+    def _exchange(self, request: bytes, timeout: float, cancellation: Cancellation) -> Generator[Json]:
         import socket  # As with pathlib, an app that starts should not wait for it.
         import struct
 

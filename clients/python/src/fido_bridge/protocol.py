@@ -38,6 +38,7 @@ def default_socket() -> str:
 
 
 def connect_timeout(timeout: float | None) -> float:
+    """None waits for ever on a silent daemon, as it does on a socket, but not on one that accepts nobody."""
     return LONGEST_CONNECT if timeout is None else min(timeout, LONGEST_CONNECT)
 
 
