@@ -132,10 +132,12 @@ def test_a_ceremony_ends_on_the_key(how, daemon, open_view, site):
 def test_a_frame_ends_its_own_ceremony_by_going_and_can_end_no_other(daemon, open_view, site):
     key, view = plug(daemon, user=User(None)), open_view()
     rewrite = "frame.contentDocument.open(), frame.contentDocument.close()"
+    view.run(f"embed({json.dumps(site[1])}).then((run) => {{ window.inOther = run }})")
+    abort = json.dumps(f"""({view.send_to_host})('{{"type": "abort"}}')""")
     for leave in ("frame.src = 'about:blank'", "frame.remove()", rewrite):
         view.run(in_frame(site[0], BEGIN, id="leaving"))
         key.user.wait_until_wanted()
-        view.run(in_frame(site[1], f"""({view.send_to_host})('{{"type": "abort"}}')"""))
+        assert json.loads(view.run(f"inOther({abort})")) == {"error": "AbortError"}
         assert view.run("outcome(get)") == "DOMException OperationError"
         view.run(f"void ((frame) => (frame.id = '', {leave}))(leaving)")
         key.user.wait_until_left_alone()

@@ -1,5 +1,5 @@
 // Plays Electron's part around `fido-bridge/electron/main`: the IPC that it carries comes over HTTP here.
-// Each line of input is a command, and gets one line.
+// It prints its address. Then each line of input is a command, and gets one line.
 import { EventEmitter, once } from "node:events";
 import http from "node:http";
 import { createInterface } from "node:readline";
@@ -28,6 +28,7 @@ const server = http.createServer(async (request, reply) => {
   reply.end(await answer);
 });
 await once(server.listen(0, "127.0.0.1"), "listening");
+console.log(JSON.stringify(`http://127.0.0.1:${server.address().port}`));
 
 const commands = {
   open(socketPath, pin, allowedFrames) {
@@ -44,7 +45,6 @@ const commands = {
     heard = news;
     contents = Object.assign(new EventEmitter(), { ipc: { handle } });
     host = enableWebAuthn(contents, { client: new Client({ socketPath }), allowedFrames, onPin, onEnd });
-    return `http://127.0.0.1:${server.address().port}`;
   },
   emit: (event) => contents.emit(event),
   cancel: () => host.cancel(),

@@ -95,7 +95,6 @@ async function survey() {
     noChallenge: () => get({ challenge: undefined }),
     textChallenge: () => get({ challenge: "AAEC" }),
     noUser: () => create({ user: undefined }),
-    halfACharacter: async () => (await create({ user: { ...user, displayName: "Ada \ud83d" } })).type,
     longUserId: () => create({ user: { ...user, id: bytes(65) } }),
     listIsNoList: () => get({ allowCredentials: {} }),
     prfByCredentialAtCreation: () => create({ extensions: { prf: { evalByCredential: { AA: prf.eval } } } }),

@@ -91,15 +91,9 @@ class WebKitView:
 class ElectronView:
     send_to_host = "sendToHost"
 
-    def __init__(self, app, chromium, package, *settings):
-        self.app = app
-        modules = (
-            package / "dist" / name for name in ("page.js", "electron/channel.js", "electron/preload.js")
-        )
-        preload = re.sub(r"(?m)^(import .*|export )", "", "".join(map(Path.read_text, modules)))
-        main = f"const MAIN = {json.dumps(app('open', *settings))};"
-        self._page = chromium.new_context().new_page()
-        self._page.add_init_script(f"(() => {{ {main} {_RENDERER} {preload} exposeWebAuthn(); }})()")
+    def __init__(self, app, page, *settings):
+        self.app, self._page = app, page
+        app("open", *settings)
 
     def load(self, url):
         self._page.goto(url, timeout=_PATIENCE * 1000)
@@ -109,7 +103,6 @@ class ElectronView:
         return self._page.evaluate(f"async () => await ({expression})")
 
     def close(self):
-        self._page.context.close()
         self.app("emit", "destroyed")
 
 
@@ -141,9 +134,16 @@ def webkit_app(client_python, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def electron_app(node_app):
-    with started("node", shutil.copy(HERE / "electron-stand-in.mjs", node_app)) as app:
-        yield app
+def electron_app(node_app, chromium):
+    """The main process, and a tab with the preload script. Each test loads its page afresh in that tab."""
+    built = node_app / "node_modules/fido-bridge/dist"
+    modules = (built / name for name in ("page.js", "electron/channel.js", "electron/preload.js"))
+    preload = re.sub(r"(?m)^(import .*|export )", "", "".join(map(Path.read_text, modules)))
+    stand_in = shutil.copy(HERE / "electron-stand-in.mjs", node_app)
+    with started("node", stand_in) as app, chromium.new_page() as page:
+        main = f"const MAIN = {json.dumps(app.read())};"
+        page.add_init_script(f"(() => {{ {main} {_RENDERER} {preload} exposeWebAuthn(); }})()")
+        yield app, page
 
 
 @pytest.fixture(
@@ -161,8 +161,7 @@ def open_view(request, site, isolated):
         if request.param == "webkit":
             views.append(WebKitView(fixture("webkit_app"), *settings))
         else:
-            package = fixture("node_app") / "node_modules/fido-bridge"
-            views.append(ElectronView(fixture("electron_app"), fixture("chromium"), package, *settings))
+            views.append(ElectronView(*fixture("electron_app"), *settings))
         views[-1].load(site[0])
         return views[-1]
 

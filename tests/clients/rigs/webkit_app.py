@@ -24,6 +24,9 @@ class App:
         self.context = WebKit2.WebContext.new_ephemeral()
         data = self.context.get_website_data_manager()
         data.set_network_proxy_settings(WebKit2.NetworkProxyMode.NO_PROXY, None)
+        # Each test's view is related to this one, as a pop-up would be, to save starting a web process.
+        self.opener = WebKit2.WebView(web_context=self.context)
+        self.opener.load_uri("about:blank")
 
     def open(self, socket, pin, frames):
         def ask_pin(_prompt):
@@ -36,7 +39,9 @@ class App:
             return dialog
 
         self.heard, self.loading = [], False
-        self.view = WebKit2.WebView(web_context=self.context)
+        self.view = WebKit2.WebView(
+            related_view=self.opener, user_content_manager=WebKit2.UserContentManager()
+        )
         self.host = enable_webauthn(
             self.view,
             client=AsyncClient(socket),
