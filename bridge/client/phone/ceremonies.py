@@ -32,9 +32,13 @@ from bridge.verify.authenticator_data import AuthenticatorData
 from transports.errors import ProtocolError
 from transports.hybrid.tunnel import MAX_MESSAGE_SIZE
 
+# Each needs a command besides the ceremony's own: to agree on a key, or to read or write the blob.
+_UNUSABLE_EXTENSIONS = ("hmac-secret", "hmac-secret-mc", "largeBlobKey")
+
 
 def register(session: Session, request: RegistrationRequest) -> RegistrationCredential:
     options = request.options
+    _connect(session)
     discoverable = options.resident_key != "discouraged" and bool(session.info.options.get("rk"))
     if options.resident_key == "required" and not discoverable:
         raise session.error(RESIDENT_KEY_UNSUPPORTED, "cannot hold passkeys. Use another phone, or a key.")
@@ -66,6 +70,7 @@ def sign(session: Session, request: AssertionRequest) -> AuthenticationCredentia
         raise session.error(
             UNSUPPORTED_OPTIONS, "cannot sign silently. Leave out `userPresence`, or use a key."
         )
+    _connect(session)
     phone = _Phone(session, request, extensions.for_assertion(request.options.extensions, request.allowed))
     parameters = requests.get_assertion(
         request.rp_id,
@@ -85,8 +90,16 @@ def sign(session: Session, request: AssertionRequest) -> AuthenticationCredentia
     return credential
 
 
+def _connect(session: Session) -> None:
+    """Show the code and wait for a phone. Afterwards `session.info` says what we can ask of that phone."""
+    info = session.refresh()
+    usable = [name for name in info.extensions if name not in _UNUSABLE_EXTENSIONS]
+    # A phone states no limit, and the 1,024 bytes that CTAP then assumes are meant for keys.
+    session.candidate.key.cached_info = replace(info, extensions=usable, max_msg_size=MAX_MESSAGE_SIZE)
+
+
 class _Phone:
-    """What both ceremonies do alike. Making one waits for a phone, and raises if that is unsuitable."""
+    """What both ceremonies do alike. Making one raises if the phone is unsuitable."""
 
     def __init__(
         self,
@@ -118,10 +131,8 @@ class _Phone:
     def send(self, command: Command, parameters: Mapping[int, Any]) -> Mapping[int, Any]:
         session = self._session
         session.notify(Selected(message="Continue on your phone.", device=session.device.id))
-        # A phone states no limit, and the 1,024 bytes that CTAP then assumes are meant for keys.
-        ctap = Ctap(session.connection, replace(session.info, max_msg_size=MAX_MESSAGE_SIZE))
         try:
-            return ctap.send_cbor(command, parameters)
+            return Ctap(session.connection, session.info).send_cbor(command, parameters)
         except CtapError as error:
             session.candidate.engaged = True  # The person has seen the prompt, and waits for the outcome.
             if error.code == ERR.CREDENTIAL_EXCLUDED:

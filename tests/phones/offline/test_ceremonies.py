@@ -109,6 +109,21 @@ def test_a_phone_that_lists_little_still_registers_and_is_reported_as_hybrid(cal
     assert results(made) == {"prf": {"enabled": False}, "largeBlob": {"supported": False}}
 
 
+def test_an_extension_that_needs_a_second_command_is_unsupported_whatever_the_phone_lists(caller, phone):
+    phone.authenticator.info["extensions"] += ["hmac-secret", "hmac-secret-mc", "largeBlobKey"]
+    phone.authenticator.info["options"]["largeBlobs"] = True
+    salt = {"hmacGetSecret": {"salt1": encode(bytes(32))}}
+    made = caller.create(
+        creation_options(**PASSKEY, extensions={"hmacCreateSecret": True, **salt}), device="phone"
+    )
+    assert results(made) == {"hmacCreateSecret": False}
+    assert results(caller.get(request_options(extensions=salt))) == {}
+    blob = creation_options(**PASSKEY, extensions={"largeBlob": {"support": "required"}})
+    assert failure(caller.create, blob, device="phone").reason_code == "extension_unsupported"
+    commands = [command for command, _ in phone.authenticator.requests]
+    assert commands == [Command.MAKE_CREDENTIAL, Command.GET_ASSERTION]
+
+
 @pytest.mark.parametrize(("option", "code"), [("uv", "uv_unsupported"), ("rk", "resident_key_unsupported")])
 def test_an_unsuitable_phone_is_sent_nothing(caller, phone, option, code):
     del phone.authenticator.info["options"][option]
