@@ -76,11 +76,24 @@ def test_what_a_key_said_matters_more_than_the_want_of_bluetooth(daemon, bluez):
     assert "no Bluetooth adapter" in error.message
 
 
+def test_with_neither_a_key_nor_bluetooth_the_error_is_that_there_is_no_key(daemon, bluez):
+    bluez.adapters = {}
+    error = failure(Caller(daemon).get, request_options(timeout=3000))
+    assert error.reason_code == "no_device"
+    assert "no Bluetooth adapter" in error.message
+
+
+def test_bluetooth_that_goes_off_under_a_code_explains_a_ceremony_without_keys(daemon, bluez):
+    caller = Caller(daemon, qr=lambda url: bluez.power_off())
+    assert failure(caller.get, request_options(timeout=3000)).reason_code == "bluetooth_off"
+
+
 def test_a_code_that_nobody_scans_times_out_in_words_that_fit_a_phone(daemon, bluez):
     caller = Caller(daemon)
     error = failure(caller.get, request_options(timeout=2500))
     assert error.reason_code == "timeout"
     assert "scan the code" in error.message
+    assert "confirm on the phone" in error.message
     assert [event["event"] for event in caller.events] == ["qr"]
     eventually(lambda: not bluez.discovering)
 

@@ -14,7 +14,10 @@ from transports.hybrid.errors import PhoneError
 
 _BY_CODE = {reason.code: reason for reason in vars(reasons).values() if isinstance(reason, Reason)}
 _ADVICE = {
-    key_reasons.TIMEOUT: "Time ran out. Try again: scan the code with Bluetooth on, close to this computer.",
+    key_reasons.TIMEOUT: (
+        "Time ran out. Try again: scan the code with Bluetooth on, close to this computer, "
+        "and confirm on the phone."
+    ),
     key_reasons.OPERATION_DENIED: "The request was declined. Try again, and confirm it on the phone.",
     key_reasons.NO_CREDENTIALS: "It holds no passkey that this request accepts. Use another phone, or a key.",
     key_reasons.CREDENTIAL_EXCLUDED: "It already holds a passkey for this account. Sign in with that.",

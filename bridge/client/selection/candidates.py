@@ -69,6 +69,11 @@ class Candidate:
     def silent(self) -> bool:
         return not (self.responded or self.queued or self.pool.winner)
 
+    @property
+    def declared(self) -> bool:
+        """Whether it got as far as being a choice for the person."""
+        return self._rank is not None
+
     def declare(self, rank: Rank = (), *, proven: bool = False) -> None:
         """This key can serve the request. If a `rank` is given, wait while a better key can too.
 

@@ -72,6 +72,7 @@ class KeySelection(Generic[T]):
         self._reader: str | None = None  # The ID under which the chosen card must come back.
         self._failures: dict[str, BridgeError] = {}
         self._waiting = False
+        self._code_not_shown = False  # The phone failed before anyone could have tried it.
 
     def run(self) -> T:
         wake = partial(self._finished.put, None)
@@ -173,6 +174,7 @@ class KeySelection(Generic[T]):
                 self._failures[key.info.id] = self._explain(run)
             return run.result
         error = self._explain(run)
+        self._code_not_shown |= key is self._phone and not candidate.declared
         if key.info.transport == "nfc" and self._await_card(run, error):
             return None
         if error.reason is reasons.OUTCOME_UNKNOWN:
@@ -269,11 +271,14 @@ class KeySelection(Generic[T]):
         raise self._deadline_error()
 
     def _deadline_error(self) -> BridgeError:
-        if not self._failures:
+        failures = list(self._failures.values())
+        if not failures:
             return self._ring.absence(self._device if isinstance(self._device, str) else None)
+        if self._code_not_shown and self._failures.keys() == {PHONE}:
+            failures.append(self._ring.absence(None))
         # A key that waited in vain for a touch explains the outcome better than those that were skipped.
         first, *others = sorted(
-            self._failures.values(),
+            failures,
             key=lambda error: (
                 error.reason is not reasons.TIMEOUT,
                 error.reason in _UNINFORMATIVE,
