@@ -21,12 +21,12 @@ class Caller:
     def post(self, route, options, *, on_pin=None, **members):
         self.events = []
         body = {"origin": ORIGIN, "publicKey": options, "prompts": ["qr"], **members}
-        return self.daemon.client.converse(route, body, on_pin=on_pin, on_event=self._hear)
+        return self.daemon.client.converse(route, body, on_pin=on_pin, on_event=self.hear)
 
     def heard(self, name):
         return [event for event in self.events if event["event"] == name]
 
-    def _hear(self, event):
+    def hear(self, event):
         self.events.append(event)
         if action := self.on.get(event["event"]):
             action(event.get("url", event))

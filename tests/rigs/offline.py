@@ -20,12 +20,13 @@ DOMAIN = tunnel_domain(DOMAIN_NUMBER)
 UNSHARE = ("unshare", "--net", "--mount", *(() if os.getuid() == 0 else ("--map-root-user",)))
 
 _FILES = {"hosts": f"127.0.0.1 localhost {DOMAIN}\n", "nsswitch.conf": "hosts: files\n"}
-# nscd would look names up for us, from outside the namespace.
+# nscd would look names up for us, from outside the namespace. The machine's own system bus is outside it too.
 _LAUNCH = """
 PATH="$PATH:/usr/sbin:/sbin" ip link set lo up
 mount --bind "$0/hosts" /etc/hosts
 mount --bind "$0/nsswitch.conf" /etc/nsswitch.conf
 [ ! -d /run/nscd ] || mount -t tmpfs nscd /run/nscd
+[ ! -d /run/dbus ] || mount -t tmpfs dbus /run/dbus
 exec "$@"
 """
 
