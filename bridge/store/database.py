@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -51,6 +51,10 @@ class Database(ABC):
                 self._check_not_failed()
             finally:
                 self._current.connection = self._current.failure = None
+
+    def commit(self, write: Callable[[], None]) -> None:
+        with self.transaction():
+            write()
 
     def read(self, query: sa.Executable, values: Values | None = None) -> Sequence[Any]:
         with self._explained():

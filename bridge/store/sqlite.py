@@ -7,7 +7,7 @@ import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import insert
 
 from bridge.store.database import Database
+from bridge.store.group_commit import Change, GroupCommit
 from bridge.store.reasons import STORE_FULL, STORE_UNAVAILABLE
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
@@ -35,8 +36,14 @@ class SqliteDatabase(Database):
         self._path = path.resolve()
         self._log = Path(f"{self._path}-wal")
         self._writer = threading.Lock()
+        self._group_commit = GroupCommit(self._commit_together)
         engine = sa.create_engine(
-            "sqlite://", creator=self._connect, poolclass=sa.QueuePool, max_overflow=-1, hide_parameters=True
+            "sqlite://",
+            creator=self._connect,
+            poolclass=sa.QueuePool,
+            max_overflow=-1,
+            pool_use_lifo=True,  # A connection forgets its cached pages whenever another one writes.
+            hide_parameters=True,
         )
         super().__init__(engine, str(path), wait)
         try:
@@ -52,6 +59,25 @@ class SqliteDatabase(Database):
 
     def insert_new(self, table: sa.Table) -> sa.Insert:
         return insert(table).on_conflict_do_nothing()
+
+    def commit(self, write: Callable[[], None]) -> None:
+        if self._current.connection is None:
+            self._group_commit.run(write)
+        else:
+            super().commit(write)
+
+    def _commit_together(self, changes: Sequence[Change]) -> None:
+        with self.transaction() as connection:
+            cursor = connection.connection.cursor()
+            for change in changes:
+                cursor.execute("SAVEPOINT change")
+                try:
+                    change.write()
+                except Exception as error:  # noqa: BLE001 - Raised on the change's own thread.
+                    change.error = error
+                    self._check_not_failed()
+                    cursor.execute("ROLLBACK TO change")
+                cursor.execute("RELEASE change")
 
     @contextmanager
     def _begin(self) -> Iterator[sa.Connection]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Self
@@ -52,6 +53,10 @@ class Store:
     def transaction(self) -> AbstractContextManager[object]:
         """Make what this thread stores inside the block one commit. Other writers wait, so keep it short."""
         return self.database.transaction()
+
+    def commit(self, write: Callable[[], None]) -> None:
+        """Call `write` as in `transaction`, but perhaps on another thread, to share a sync with others."""
+        self.database.commit(write)
 
     def close(self) -> None:
         self.database.close()
