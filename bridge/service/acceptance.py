@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from bridge.client.options import RegistrationOptions
 from bridge.client.webauthn.ceremonies import Authentication, Registration
-from bridge.service.access.ceremonies import refuse_raw_credentials
+from bridge.service.access.ceremonies import refuse_raw
 from bridge.service.call import Call
 from bridge.service.reasons import CREDENTIAL_ID_TAKEN
 from bridge.store import Attestation, Credential, Source, bounds, credential_id_hash
@@ -62,9 +62,11 @@ def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[Kn
     """Raises unless the verdict is a pass or, for want of a public key, unchecked."""
     credential, expected, store = signed.credential, signed.expected, call.bridge.store
     call.audit.credential_id, call.audit.key_answered = credential.raw_id, True
-    if isinstance(expected, Expected):  # A discoverable credential is known only now.
-        refuse_raw_credentials(store, expected.rp_id, expected.appid, [credential.raw_id])
     stored = store.credentials.get(expected.rp_id, credential.raw_id)
+    if isinstance(expected, Expected):  # A discoverable credential is known only now.
+        refuse_raw(expected.rp_id, stored.provenance if stored else None)
+        if expected.appid:
+            refuse_raw(expected.appid, store.credentials.provenance(expected.appid, credential.raw_id))
     if stored is None:
         store.credentials.require_never_revoked(expected.rp_id, credential.raw_id)
     given = (
@@ -82,7 +84,8 @@ def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[Kn
     if verdict.result == "fail":
         raise verdict.as_error(_WITHHELD)
     call.audit.result, call.audit.reason_code = verdict.result, verdict.reason_code
-    with store.transaction():
+
+    def write() -> None:
         if stored and judgement.verified:
             data = judgement.verified.authenticator_data
             challenge = expected.challenge if isinstance(expected, Expected) else None
@@ -90,6 +93,8 @@ def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[Kn
                 stored, data.sign_count, backup_state=data.flags.backed_up, challenge=challenge
             )
         call.store_audit()
+
+    store.commit(write)
     return verdict
 
 

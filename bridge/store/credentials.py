@@ -15,7 +15,7 @@ from bridge.store.challenges import Challenges
 from bridge.store.columns import Bytes
 from bridge.store.database import Database
 from bridge.store.reasons import CREDENTIAL_REVOKED, SIGN_COUNT_NOT_INCREASED, UNKNOWN_CREDENTIAL
-from bridge.store.records import Credential, Page, Revocation, Source, now
+from bridge.store.records import Credential, Page, Provenance, Revocation, Source, now
 from bridge.store.revocations import Revocations
 from bridge.store.schema import credentials as table
 from bridge.verify import base64url
@@ -44,6 +44,7 @@ class Credentials:
         self._revocations = revocations
         self._insert = database.insert_new(table)
         self._get = database.prepare(_ALL.where(_THIS))
+        self._provenance = database.prepare(sa.select(table.c.source, table.c.raw).where(_THIS))
         self._advance = database.prepare(_ADVANCE)
 
     def add(self, credential: Credential) -> bool:
@@ -63,6 +64,10 @@ class Credentials:
     def get(self, rp_id: str, credential_id: bytes) -> Credential | None:
         rows = self._database.read_prepared(self._get, {"rp": rp_id, "id": credential_id})
         return queries.to_record(Credential, rows[0]) if rows else None
+
+    def provenance(self, rp_id: str, credential_id: bytes) -> Provenance | None:
+        rows = self._database.read_prepared(self._provenance, {"rp": rp_id, "id": credential_id})
+        return Provenance(*rows[0]) if rows else None
 
     def require(self, rp_id: str, credential_id: bytes) -> Credential:
         if credential := self.get(rp_id, credential_id):

@@ -1,4 +1,4 @@
-"""A short cut for a sign-in's three statements, which take less time than SQLAlchemy spends around them."""
+"""A short cut for a sign-in's statements, which take less time than SQLAlchemy spends around them."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Generic, NamedTuple, Self, TypeVar
 
 from msgspec import UNSET, Meta, UnsetType, field
 
@@ -44,6 +44,13 @@ class Source(StrEnum):
     ENROLLMENT = "enrollment"
     SEED = "seed"
     IMPORT = "import"
+
+
+class Provenance(NamedTuple):
+    """How a credential came to be: the two fields that decide whether a web origin may use it."""
+
+    source: Source
+    raw: bool | UnsetType
 
 
 class Credential(Message, kw_only=True):
@@ -104,6 +111,10 @@ class Credential(Message, kw_only=True):
         return CredentialRecord(
             self.public_key, self.sign_count, self.backup_eligible, owner, self.credential_id
         )
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.source, self.raw)
 
     @property
     def revoked(self) -> bool:

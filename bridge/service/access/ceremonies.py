@@ -10,7 +10,7 @@ from bridge.client.webauthn.scope import Scope
 from bridge.service.access import patterns
 from bridge.service.access.policy import Grants
 from bridge.service.reasons import RAW_CREDENTIAL
-from bridge.store import Source, Store
+from bridge.store import Provenance, Source, Store
 from bridge.wire.errors import BridgeError
 
 
@@ -24,29 +24,33 @@ def require_scope(grants: Grants, scope: Scope, options: CreationOptions | Reque
 
 def require_may_replace(grants: Grants, store: Store, rp_id: str, options: CreationOptions) -> None:
     """A key keeps one passkey for an RP ID and user ID, so a new one destroys a raw tool's."""
-    if options.resident_key != "discouraged":
+    if options.resident_key != "discouraged" and not grants.sees_all:
         for stored in store.credentials.with_user_handle(rp_id, options.user.id):
             if stored.raw and stored.discoverable is not False:
                 grants.require_raw_rp_id(rp_id)
 
 
-def refuse_raw_credentials(store: Store, rp_id: str, appid: str | None, ids: Iterable[bytes]) -> None:
+def refuse_raw(rp_id: str, stored: Provenance | None) -> None:
     """On a web route, for every caller. A key cannot tell a web site's RP ID from a raw one spelt alike."""
+    if _is_raw(rp_id, stored):
+        raise _refusal(rp_id)
+
+
+def refuse_raw_credentials(store: Store, scope: Scope, ids: Iterable[bytes]) -> None:
     for credential_id in ids:
-        for name in filter(None, (rp_id, appid)):
-            if _is_raw(store, name, credential_id):
-                raise _refusal(name)
+        for name in filter(None, (scope.rp_id, scope.appid)):
+            refuse_raw(name, store.credentials.provenance(name, credential_id))
 
 
 def web_accounts(store: Store, rp_id: str, accounts: Sequence[Account]) -> list[Account]:
     """Those of a key's accounts that a web route may offer. Raises if there are none."""
-    if offered := [each for each in accounts if not _is_raw(store, rp_id, each.credential_id)]:
+    provenance = store.credentials.provenance
+    if offered := [each for each in accounts if not _is_raw(rp_id, provenance(rp_id, each.credential_id))]:
         return offered
     raise _refusal(rp_id)
 
 
-def _is_raw(store: Store, rp_id: str, credential_id: bytes) -> bool:
-    stored = store.credentials.get(rp_id, credential_id)
+def _is_raw(rp_id: str, stored: Provenance | None) -> bool:
     return bool(
         stored and (stored.raw or (stored.source is Source.ENROLLMENT and not patterns.is_web(rp_id)))
     )

@@ -98,7 +98,7 @@ def get_assertion(call: Call, request: GetRequest) -> GetReply:
     """Sign in with a key, as navigator.credentials.get() does."""
     scope = _granted_scope(call, request)
     allowed = (descriptor.id for descriptor in request.public_key.allow_credentials or ())
-    refuse_raw_credentials(call.bridge.store, scope.rp_id, scope.appid, allowed)
+    refuse_raw_credentials(call.bridge.store, scope, allowed)
     offered = partial(web_accounts, call.bridge.store, scope.rp_id)
     with _client(call, request, "sign in", scope.rp_id, offered) as client:
         return client.get(
