@@ -117,7 +117,8 @@ class Monitor:
 
     def resolve(self, spec: str) -> Device | None:
         """The key that `spec` names, or None while it is absent. A new socket is watched from now on."""
-        spec = canonical(spec)
+        if spec not in self._sockets:
+            spec = canonical(spec)
         self._follow(spec)
         return choose(spec, self.devices())
 

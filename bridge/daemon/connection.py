@@ -10,7 +10,7 @@ from aiohttp.http import HttpProcessingError
 
 from bridge.daemon.peer import identify
 from bridge.daemon.reasons import MALFORMED_HTTP, TOO_MANY_CONNECTIONS
-from bridge.service.access.caller import Caller
+from bridge.service.access.policy import Grants
 from bridge.service.context import Bridge
 from bridge.service.dispatch import as_bridge_error
 from bridge.wire import codec
@@ -28,7 +28,7 @@ _LONGEST_HEADER = 2048
 
 
 class Connection(web.RequestHandler):
-    caller: Caller
+    _grants: Grants
 
     def __init__(self, server: web.Server, bridge: Bridge, census: Counter[object]) -> None:
         loop = asyncio.get_running_loop()
@@ -42,14 +42,23 @@ class Connection(web.RequestHandler):
             max_field_size=_LONGEST_HEADER,
         )
         self._bridge, self._census = bridge, census
+        self._config = bridge.config
         self._counted_as: object = None
         self.first_request = loop.call_later(PATIENCE_SECONDS, self.force_close)
+
+    @property
+    def grants(self) -> Grants:
+        """The caller's, under the configuration that is in force now."""
+        if self._config is not self._bridge.config:
+            self._config = self._bridge.config
+            self._grants = self._config.grants(self._grants.caller)
+        return self._grants
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         transport.max_size = _READ_BYTES  # type: ignore[attr-defined]
-        self.caller = identify(transport.get_extra_info("socket"))
-        who = self._bridge.config.grants(self.caller).counted_as
+        self._grants = self._config.grants(identify(transport.get_extra_info("socket")))
+        who = self.grants.counted_as
         if self._census[who] < MAX_CONNECTIONS_EACH and self._census.total() < MAX_CONNECTIONS:
             self._census[who] += 1
             self._counted_as = who

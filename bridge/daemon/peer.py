@@ -103,5 +103,6 @@ def _flatpak(process: Path) -> str | None:
 
 
 def _snap(process: Path) -> str | None:
-    match = _SNAP_SCOPE.search((process / "cgroup").read_text(errors="replace"))
+    with (process / "cgroup").open("rb", buffering=0) as file:
+        match = _SNAP_SCOPE.search(file.readall().decode(errors="replace"))
     return match[1] if match else None

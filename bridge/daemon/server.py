@@ -62,7 +62,7 @@ class Server:
         connection.first_request.cancel()
         with ExitStack() as held:
             try:
-                dispatch = Dispatch(self._bridge, connection.caller, request.method, request.raw_path)
+                dispatch = Dispatch(self._bridge, connection.grants, request.method, request.raw_path)
                 streams = dispatch.operation.streams or NDJSON in request.headers.get("Accept", "")
                 if refusal := dispatch.refuse():
                     return await self._refuse(*refusal, streams=streams)

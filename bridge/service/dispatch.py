@@ -30,14 +30,14 @@ _REFUSALS = (MISSING_GRANT.code, TOO_MANY_CEREMONIES.code)
 class Dispatch:
     """Making one is quick and does no I/O. Only `perform` and `stream` block."""
 
-    def __init__(self, bridge: Bridge, caller: Caller | None, method: str, target: str) -> None:
-        """`caller` is None for work that a user does in their own process, with their own access."""
+    def __init__(self, bridge: Bridge, grants: Grants | None, method: str, target: str) -> None:
+        """`grants` is None for work that a user does in their own process, with their own access."""
         path, _, query = target.partition("?")
         self.operation, self._path_members = catalog.find(method, path)
         self._query_members = dict(parse_qsl(query))
         self._unknown_members: list[str] = []
         self.deadline = Deadline(self.operation.seconds)
-        grants = bridge.config.grants(caller) if caller else Grants.everything(Caller.this_process())
+        grants = grants or Grants.everything(Caller.this_process())
         self._call = Call(bridge, grants, self.deadline, AuditNote(self.operation.audit))
 
     @property

@@ -47,10 +47,12 @@ class SocketPipe:
 
     def read(self, deadline: Deadline) -> bytes | None:
         while True:
+            # The wait comes first, because a report has seldom arrived before it is wanted.
+            ready = deadline.remaining and self._poller.wait(select.POLLIN, deadline)
             try:
                 report = self._socket.recv(_RECEIVE_SIZE)
             except BlockingIOError:
-                if not (deadline.remaining and self._poller.wait(select.POLLIN, deadline)):
+                if not ready:
                     return None
             except OSError as error:
                 raise DeviceGone(_HUNG_UP) from error
