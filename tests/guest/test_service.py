@@ -122,6 +122,7 @@ def test_plugging_in_a_key_gives_a_login_and_an_ssh_key_until_it_is_revoked(gues
     )
     assert 'Good "file" signature for alice with ECDSA-SK key' in signed.stdout
 
+    guest.run("rm", "/etc/fido-bridge/profiles/staff.yaml")  # Root's writer remembers where the key went.
     login, _ = json.loads(guest.read("/run/enrolled.json"))["credentials"]
     url = f"http://localhost/api/v1/fido2/credentials/{login['credentialId']}/revoke"
     guest.run("curl", "-sS", "--fail-with-body", "--unix-socket", SYSTEM_SOCKET, "--data", "{}", url)
