@@ -1,4 +1,4 @@
-"""Every warning that the verifier gives. The codes are stable; docs/verification.md lists them."""
+"""Every warning that the verifier gives. The codes are stable; docs/rules.md lists them."""
 
 from bridge.verify.trace import Caveat
 

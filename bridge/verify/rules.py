@@ -1,4 +1,4 @@
-"""Every rule that the verifier enforces. The codes are stable; docs/verification.md lists them."""
+"""Every rule that the verifier enforces. The codes are stable; docs/rules.md lists them."""
 
 from bridge.verify.rejection import Rule
 

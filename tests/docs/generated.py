@@ -8,7 +8,7 @@ from bridge.service import openapi
 from bridge.service.catalog import PREFIX
 from bridge.wire import errors
 from bridge.wire.errors import Reason
-from tests.docs import client_types
+from tests.docs import catalogues, client_types
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -16,7 +16,7 @@ ERRORS = """\
 # Errors
 
 Every [error](api.md#errors) has one of these reason codes, or the code of the verdict that failed: see
-[verification.md](verification.md) and [trust.md](trust.md). `make docs` generates this page.
+[rules.md](rules.md) and [trust.md](trust.md). `make docs` generates this page.
 
 | `reasonCode` | `name` | Status | Meaning |
 |---|---|---|---|
@@ -59,6 +59,8 @@ def pages():
     return {
         "errors.md": ERRORS + "".join(error_rows),
         "routes.md": ROUTES + "".join(route_rows),
+        "rules.md": catalogues.rules_page(),
+        "quirks.md": catalogues.quirks_page(),
         "openapi.json": json.dumps(document, indent=1) + "\n",
     }
 

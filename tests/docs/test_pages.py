@@ -7,10 +7,10 @@ from openapi_spec_validator import validate
 
 from tests.docs.generated import ROOT, pages, reasons
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("name", ["errors.md", "routes.md", "openapi.json"])
+@pytest.mark.parametrize("name", ["errors.md", "routes.md", "rules.md", "quirks.md", "openapi.json"])
 def test_a_generated_page_is_in_step_with_the_code(name):
     in_step = (ROOT / "docs" / name).read_text() == pages()[name]
     assert in_step, "Run `make docs`, and check that the change breaks no caller."
@@ -42,4 +42,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []

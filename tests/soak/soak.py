@@ -123,7 +123,7 @@ class Soak:
             found = [outcome for outcome in self.outcomes if is_bad(outcome)]
             assert not found, f"{finding} ({len(found)}): {found[:3]}"
 
-        pages = ERRORS_PAGE.read_text() + ERRORS_PAGE.with_name("verification.md").read_text()
+        pages = ERRORS_PAGE.read_text() + ERRORS_PAGE.with_name("rules.md").read_text()
         named = {"ok", "gave up", *re.findall(r"`(\w+)`", pages)} - NEVER
         refuse("Replies reached the wrong caller", lambda outcome: outcome.ending == "wrong reply")
         refuse("Requests outlasted their deadlines", lambda outcome: outcome.overrun > self.plan.slack)

@@ -1,4 +1,4 @@
-"""Keeps the tables in docs/verification.md in step with the code and the tests."""
+"""Keeps the tables in docs/verification.md and docs/rules.md in step with the code and the tests."""
 
 import ast
 import re
@@ -14,7 +14,7 @@ from bridge.verify.rejection import Rule
 from bridge.verify.trace import Caveat
 
 TESTS = Path(__file__).parent
-PAGE = (TESTS.parents[1] / "docs" / "verification.md").read_text()
+PAGE = "".join((TESTS.parents[1] / "docs" / name).read_text() for name in ("verification.md", "rules.md"))
 ROW = re.compile(r"^\| (.+) \| ([0-9., ]+) \| `(\w+)` \| (.+) \|$", re.MULTILINE)
 TEST_NAME = re.compile(r"`([\w/]+\.py)::(\w+)`")
 RULES = {name: value for name, value in vars(rules).items() if isinstance(value, Rule)}

@@ -159,5 +159,5 @@ def test_missed_reset_window_opens_at_the_next_power_up():
 
 @pytest.mark.parametrize("quirk", Quirk)
 def test_manual_describes_the_quirk(quirk):
-    manual = (Path(__file__).parents[3] / "docs" / "virtual-key.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "quirks.md").read_text()
     assert f"| `{quirk.value}` | {quirk.meaning} |" in manual

@@ -3,7 +3,7 @@ from pathlib import Path
 from bridge.virtual.authenticator import Quirk
 from bridge.virtual.wire import HidQuirk, NfcQuirk
 
-MANUAL = Path(__file__).parents[3] / "docs/virtual-key.md"
+MANUAL = Path(__file__).parents[3] / "docs/quirks.md"
 
 
 def test_names_are_distinct_since_one_option_takes_them_all():
