@@ -67,11 +67,11 @@ class Examiner:
         self._in_setup = False  # Whether the check at hand has not reached its own code.
         self._observations: list[str] = []
         self._diagnosis = Diagnosis(key)
-        self._wipes = may_wipe and bool(CTAP2.holds(key))
-        self._wipes &= any(self._calls_for_reset(check) and not self._obstacle(check) for check in checks)
-        self.checks = plan.in_order(checks, wipes=self._wipes)
+        self.wipes = may_wipe and bool(CTAP2.holds(key))
+        self.wipes &= any(self._calls_for_reset(check) and not self._obstacle(check) for check in checks)
+        self.checks = plan.in_order(checks, wipes=self.wipes)
         runnable = [check for check in self.checks if not self._obstacle(check)]
-        self._costs = plan.costs(key, runnable, wipes=self._wipes)
+        self._costs = plan.costs(key, runnable, wipes=self.wipes)
         if spare_touches is None:
             spare_touches = plan.SPARE_FOR_A_PERSON if key.line.slot.needs_person else plan.SPARE_FOR_A_ROBOT
         may_wait = not key.line.no_touch and any(check.has(Trait.MAY_WAIT) for check in runnable)
@@ -79,7 +79,7 @@ class Examiner:
 
     def cost(self) -> Cost:
         """The most that lies ahead, but for recoveries."""
-        costs = [*self._costs.values(), *([plan.reset_cost(self.key)] if self._wipes else [])]
+        costs = [*self._costs.values(), *([plan.reset_cost(self.key)] if self.wipes else [])]
         total = Cost(sum(each.touches for each in costs), sum(each.replugs for each in costs), self._spare)
         return plan.promised(self.key, total)
 
@@ -127,14 +127,14 @@ class Examiner:
         if check.tier == "destructive" and not self._may_wipe:
             return Skipped(NEEDS_WIPE)
         for need in plan.needs_of(check):
-            if not (need.holds(self.key) or (self._wipes and need.passing)):
+            if not (need.holds(self.key) or (self.wipes and need.passing)):
                 return plan.unmet(need)
         reason = self._bench_obstacle(check)
         return Skipped(reason) if reason else None
 
     def _bench_obstacle(self, check: Check) -> str | None:
         key, line = self.key, self.key.line
-        if check.has(Start.WITH_PIN) and not self._wipes and (reason := self._pin_obstacle()):
+        if check.has(Start.WITH_PIN) and not self.wipes and (reason := self._pin_obstacle()):
             return reason
         due = [step for step in check.steps() if step not in self._made]
         needs_reset = check.tier == "destructive" or (self._may_wipe and self._calls_for_reset(check))
@@ -210,7 +210,7 @@ class Examiner:
         key = self.key
         self._evidence = key.line.events = []
         self._in_setup, self._failed_to_prepare = True, None
-        if self._wipes:
+        if self.wipes:
             self._start_afresh(check)
         key.observations.clear()
         key.odd_refusals.clear()

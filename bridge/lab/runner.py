@@ -41,6 +41,9 @@ class Progress(Listener):
     def planned(self, device: DeviceInfo, steps: int, cost: Cost) -> None:
         """The key has answered, and this much lies ahead."""
 
+    def erasing(self, device: DeviceInfo) -> None:
+        """The run is going to reset the key."""
+
     def starting(self, device: DeviceInfo, check: Check) -> None:
         """The exchanges that follow are this check's."""
 
@@ -72,13 +75,15 @@ def run_checks(slots: Sequence[Slot], checks: Sequence[Check], settings: Setting
         chosen = plan.quick(key, checks) if settings.quick else checks
         spare = 0 if settings.quick else settings.spare_touches
         examiner = Examiner(key, chosen, may_wipe=settings.may_wipe, spare_touches=spare)
+        if examiner.wipes:
+            settings.progress.erasing(device)
         settings.progress.planned(device, len(chosen), examiner.cost())
         results = {}
         for check in examiner.checks:
             settings.progress.starting(device, check)
             found = results[check] = examiner.examine(check)
             if found.status in ("failed", "observed"):
-                found.repeat = _repeat(check, key, settings)
+                found.repeat = _repeat(check, examiner, settings)
             settings.progress.advanced(device, found)
         causes.group(list(results.values()))
         report.results = [results[check] for check in chosen]
@@ -145,9 +150,9 @@ def _work_on_one(slot: Slot, work: Work, settings: Settings, checks: Sequence[Ch
     return report
 
 
-def _repeat(check: Check, key: KeyUnderTest, settings: Settings) -> str:
-    wipes = settings.may_wipe and (check.tier == "destructive" or check.has(Start.WITH_PIN))
-    words = ["fido-bridge", "lab", "run", check.id, "--device", key.line.slot.device.info.path]
+def _repeat(check: Check, examiner: Examiner, settings: Settings) -> str:
+    wipes = check.tier == "destructive" or (examiner.wipes and check.has(Start.WITH_PIN))
+    words = ["fido-bridge", "lab", "run", check.id, "--device", examiner.key.line.slot.device.info.path]
     return shlex.join([*words, *(["--wipe-key"] if wipes else []), *settings.repeat_with])
 
 

@@ -64,7 +64,7 @@ class Bench:
         )
         with (
             take_keys(self.bridge, self.specs, operator, pin) as slots,
-            display.showing(slots, wiping=may_wipe),
+            display.showing(slots),
             _stopped_by_signals(settings.stop),
         ):
             yield slots, settings

@@ -48,13 +48,11 @@ class Display(Progress):
         self._rows: dict[str, _Row] = {}
 
     @contextmanager
-    def showing(self, slots: Sequence[Slot], *, wiping: bool) -> Iterator[None]:
+    def showing(self, slots: Sequence[Slot]) -> Iterator[None]:
         for slot in slots:
             info = slot.device.info
             name = printable(f"{info.name} ({f'port {info.port}' if info.port else info.path})")
             self._rows[info.id] = _Row(slot, name)
-            if wiping:
-                self._say(info, "Its passkeys, PIN and settings will be erased.", "bold red")
         live = Live(console=self._console, transient=True, redirect_stdout=False, get_renderable=self._lines)
         with live if self._live else nullcontext():
             yield
@@ -68,6 +66,9 @@ class Display(Progress):
     def attended(self, device: DeviceInfo) -> None:
         self._row(device).prompt = ""
 
+    def erasing(self, device: DeviceInfo) -> None:
+        self._say(device, "Its passkeys, PIN and settings will be erased.", "bold red")
+
     def planned(self, device: DeviceInfo, steps: int, cost: Cost) -> None:
         self._row(device).steps = steps
         if device.transport == "nfc":
@@ -77,10 +78,9 @@ class Display(Progress):
                     f" A card that wants a tap or a touch for each ceremony takes up to {cost.spare} more."
                 )
         else:
-            most = cost.touches + cost.spare
-            work = f"{'up to ' if most > 1 else ''}{effort(most, cost.replugs)}."
+            work = f"{'up to ' if cost.touches > 1 else ''}{effort(cost.touches, cost.replugs)}."
             if cost.spare:
-                work += f" Most keys need only {cost.touches} of the touches."
+                work += f" If the key wants touches where most do not, it gets at most {cost.spare} more."
         self._say(device, f"{counted(steps, 'step')} ahead, with {work}")
 
     def recovering(self, device: DeviceInfo, text: str) -> None:

@@ -65,6 +65,12 @@ class TestRun:
         assert statuses(wiped.stdout) == {"few.is-blank": "passed"}
         assert "will be erased" in wiped.stderr
 
+    def test_wipe_key_announces_no_erasure_if_no_check_calls_for_one(self, cli, serve):
+        port = serve(pin=PIN)
+        result = cli("lab", "run", "few.answers", "--device", port.spec, "--wipe-key")
+        assert (result.exit_code, "erased" in result.stderr) == (0, False)
+        assert port.core.state.pin
+
     def test_wipe_key_spares_a_key_that_only_the_configuration_names(self, cli, serve):
         named, other = serve(), serve(name="other", pin=PIN)
         write_config(f"devices: ['{other.spec}']")
