@@ -8,7 +8,15 @@ from typing import Any, Literal
 
 from msgspec import field
 
-from bridge.lab.report import CheckResult, KeyIdentity, KeyReport, Report, ReportSummary, Status
+from bridge.lab.report import (
+    NO_SPARE_TOUCH,
+    CheckResult,
+    KeyIdentity,
+    KeyReport,
+    Report,
+    ReportSummary,
+    Status,
+)
 from bridge.wire.codec import Message
 
 Direction = Literal["worse", "better", "changed"]
@@ -71,7 +79,8 @@ class KeyDiff(Message, kw_only=True):
 class Diff(Message, kw_only=True):
     """`worse` counts the setbacks and the checks that got worse, `better` the checks that no longer fail.
 
-    A check got worse if it newly fails, or if it passed and the key now lacks its feature.
+    A check got worse if it newly fails, or if it passed and is now skipped because the key lacks its
+    feature or waits for a touch in it.
     `keys` begins with those of the later run, in its order.
     """
 
@@ -158,7 +167,8 @@ def _only_in(old: KeyReport, new: KeyReport) -> list[CheckResult]:
 def _change(then: CheckResult | None, now: CheckResult) -> CheckChange:
     before = then.status if then else None
     direction: Direction = "changed"
-    if now.status == "failed" or (before in ("passed", "observed") and _lacks_feature(now)):
+    lost = _lacks_feature(now) or now.message == NO_SPARE_TOUCH
+    if now.status == "failed" or (before in ("passed", "observed") and lost):
         direction = "worse"
     elif before == "failed" and now.status != "skipped":
         direction = "better"

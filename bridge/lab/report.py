@@ -16,6 +16,10 @@ from bridge.wire.codec import Message
 
 FORMAT = 1
 NOBODY_TOUCHED = "Needs a touch, and nobody gave one when the key asked."
+NO_SPARE_TOUCH = (
+    "The key waited for a touch here, and no spare one was left. "
+    "Run this check by itself, or raise --spare-touches."
+)
 
 Kind = Literal["run", "measure", "soak"]
 Tier = Literal["safe", "destructive"]

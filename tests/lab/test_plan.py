@@ -4,9 +4,10 @@ import pytest
 
 from bridge.ctap.names import Command
 from bridge.lab.catalog import select
+from bridge.lab.diff import compare
 from bridge.lab.runner import Progress
 from bridge.virtual.authenticator import Quirk, profiles
-from tests.lab.bench import PIN, every_check, quick_checks, run, slot_with, with_status
+from tests.lab.bench import PIN, every_check, quick_checks, run, run_together, slot_with, with_status
 from tests.lab.defects.make_refusals import assumes_es256
 from tests.lab.firmware import asks_before_it_looks
 from tests.lab.mutations import accepts
@@ -71,3 +72,15 @@ def test_a_quick_run_takes_at_most_five_touches_and_no_replug(model, pin):
         "u2f.signature" if model == "u2f" else "get.signature",
         "hid.cancel" if pin else "hid.ping",
     } <= with_status(report, "passed").keys()
+
+
+def test_a_key_that_newly_waits_to_serve_a_bad_request_does_not_pass_the_gate_for_lack_of_a_touch():
+    checks = select(every_check(), ["make.unsupported-algorithm", "info.answers"])
+    before, after = (
+        run_together([slot_with(*mutations, framed=False)], checks, quick=True)
+        for mutations in ([], [assumes_es256])
+    )
+
+    [change] = compare(before, after).keys[0].checks
+
+    assert (change.id, change.after, change.direction) == ("make.unsupported-algorithm", "skipped", "worse")

@@ -18,7 +18,7 @@ from bridge.lab.bench.guard import Guard
 from bridge.lab.bench.slot import Slot
 from bridge.lab.ctap import command_name
 from bridge.lab.outcome import Failed, Skipped, skip_unless
-from bridge.lab.report import NOBODY_TOUCHED, TraceLine
+from bridge.lab.report import NO_SPARE_TOUCH, NOBODY_TOUCHED, TraceLine
 from transports.ctaphid.connection import HidConnection
 from transports.ctaphid.reports import split
 from transports.deadline import Deadline
@@ -29,7 +29,6 @@ from transports.nfc.connection import NfcConnection
 
 MOST_HANGS = 3  # Of one command. Each costs a whole timeout, and a fourth would show nothing new.
 NO_TOUCH = "Needs a touch, and --no-touch was given."
-NO_SPARE_TOUCH = "The key waited for a touch here, and no spare one was left: raise --spare-touches."
 _PRESS_UNASKED_AFTER = 1.0  # Seconds. Some keys wait for a touch without a keepalive.
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from bridge.ctap.names import MakeCredential
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.bench.line import NO_SPARE_TOUCH, Hung, NotTouched
+from bridge.lab.bench.line import Hung, NotTouched
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import OTHER_RP_ID, UNKNOWN_NAME, Reply
 from bridge.lab.fixtures import credential
@@ -26,6 +26,7 @@ from bridge.lab.protocol.ceremonies import (
     offer,
     wants_uv_to_register,
 )
+from bridge.lab.report import NO_SPARE_TOUCH
 from transports.errors import TransportError
 
 group = Group(
