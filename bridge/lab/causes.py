@@ -56,6 +56,7 @@ FOLLOWERS = {
     "make.user-verified": "get.user-not-verified token.not-demanded token.before-any-pin",
     "cbor.info-sorted": "cbor.*-canonical",
     "cbor.least-message-size": "cbor.claimed-message-size",
+    "cbor.claimed-message-size": "large-blobs.read large-blobs.write-to-capacity",
     "attestation.certificates-readable": "attestation.no-serial-number attestation.chain metadata.roots",
     "attestation.signature": "attestation.each-algorithm",
     "pin.unknown-protocol": "pin.missing-protocol pin.protocol-type",
@@ -92,6 +93,7 @@ FOLLOWERS = {
     "management.delete-unlists": "management.delete-counts management.deleted-does-not-sign",
     "protect.level-3-hidden": "protect.level-3-not-betrayed protect.level-3-passkey-hidden",
     "hmac-secret.confirmed": "hmac-secret.one-salt hmac-secret.two-salts",
+    "hmac-secret.one-salt": "passkeys.next-hmac-secret",
     "hmac-secret.two-salts": "hmac-secret.repeatable",
     "hmac-secret.wrong-salt-auth": "hmac-secret.missing-salt-auth",
     "hmac-secret.depends-on-credential": "passkeys.next-hmac-secret",
@@ -99,7 +101,7 @@ FOLLOWERS = {
     "stored.blob-returned": "stored.passkey-blob passkeys.next-cred-blob",
     "large-blobs.write": (
         "large-blobs.write-without-pin large-blobs.write-in-fragments large-blobs.write-to-capacity "
-        "large-blobs.write-after-assertion large-blobs.kept-without-power"
+        "large-blobs.write-after-assertion large-blobs.kept-without-power large-blobs.unfinished-write"
     ),
     "large-blobs.write-in-fragments": "large-blobs.write-to-capacity",
     "large-blobs.key-made": (
@@ -125,9 +127,10 @@ def group(results: Sequence[CheckResult]) -> None:
                     if each is follower or each.cause == follower.id:
                         each.cause = root
 
+    # The same words are better evidence than the table, so they come first. A check that could not start
+    # gives the reason after a sentence of its own.
+    for first in sorted(failures, key=lambda each: (len(each.message), each.id not in FOLLOWERS)):
+        join(first, [each for each in failures if each.message.endswith(first.message)])
     for first in failures:
         patterns = FOLLOWERS.get(first.id, "").split()
         join(first, [each for each in failures if any(fnmatchcase(each.id, name) for name in patterns)])
-    # A check that could not start gives the reason after a sentence of its own.
-    for first in sorted(failures, key=lambda each: len(each.message)):
-        join(first, [each for each in failures if each.message.endswith(first.message)])
