@@ -97,6 +97,13 @@ cannot_update_users = refuses(
 )
 
 
+@on(Command.CREDENTIAL_MANAGEMENT, Command.CREDENTIAL_MANAGEMENT_PREVIEW)
+def counts_bad_tokens(call):
+    """Solo 1 spends a PIN attempt on each of these, which `memory["bad tokens"]` counts."""
+    bad = call.status in (ERR.PIN_AUTH_INVALID, ERR.PUAT_REQUIRED)
+    call.memory["bad tokens"] = call.memory.get("bad tokens", 0) + bad
+
+
 @on(MAKE)
 def asks_before_it_looks(call):
     """It wants a touch even for a request that it then refuses."""

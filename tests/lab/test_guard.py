@@ -27,6 +27,7 @@ from bridge.lab.protocol.ceremonies import descriptor, get, make, make_request
 from bridge.lab.protocol.hid import Hid
 from bridge.virtual.authenticator import Quirk, profiles
 from bridge.virtual.authenticator.state import MAX_PIN_RETRIES
+from tests.lab import firmware
 from tests.lab.bench import (
     OWN_PASSKEY,
     PIN,
@@ -271,3 +272,27 @@ def test_the_last_attempts_are_left_to_the_owner():
 
     assert slot.authenticator.state.pin.retries == 1
     assert "The PIN was not tried" in report.problem
+
+
+def test_no_safe_check_sends_a_preview_key_a_bad_token_for_credential_management():
+    slot = slot_with(
+        firmware.counts_bad_tokens, profile=firmware.PREVIEW_WITH_CRED_MGMT, pin=PIN, framed=False
+    )
+
+    run(slot, quick_checks(), pin=PIN)
+
+    assert slot.mutant.memory["bad tokens"] == 0
+
+
+def test_a_token_from_before_a_recovery_is_not_sent():
+    group = Group("stale", "A stale token")
+
+    @group.safe("1", WITH_PIN)
+    def token(key):
+        before = admin.management_token(key)
+        key.revive("the key has restarted")
+        admin.manage(key, before, ManagementSubcommand.GET_CREDS_METADATA)
+
+    [result] = run(owned_key(), group.checks, pin=PIN).results
+
+    assert "does not allow a wrong pinUvAuthParam" in result.message

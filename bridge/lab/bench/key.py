@@ -129,6 +129,7 @@ class KeyUnderTest:
 
     def revive(self, reason: str, *, reconnect: bool = True) -> bool:
         """Whether the key is in order again after a new connection or, failing that, a replug."""
+        self.pin_session.token = None  # The key may have restarted, and would take it for a wrong one.
         attempts: list[Callable[[], None]] = [self.line.open] if reconnect else []
         if self.line.slot.has_power_switch or self.line.slot.person_replugs:
             attempts.append(self.replug)
