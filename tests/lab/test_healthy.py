@@ -24,7 +24,7 @@ def test_model_passes_everything(model, wire):
     report = whole_run(model, wire)
 
     assert with_status(report, "failed", "observed") == {}
-    assert report.problem is None
+    assert (report.problem, report.recoveries) == (None, 0)
     assert not [reason for reason in with_status(report, "skipped").values() if "does not allow" in reason]
 
 

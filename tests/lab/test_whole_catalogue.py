@@ -11,8 +11,9 @@ from hashlib import sha256
 import pytest
 
 from bridge.lab.bench.line import Timeouts
+from bridge.lab.catalog import select
 from bridge.lab.runner import Progress
-from tests.lab.bench import PATIENT, quick_checks, run, slot_with, with_status
+from tests.lab.bench import PATIENT, every_check, quick_checks, run, slot_with, with_status
 from tests.lab.concerns import LISTED, every_case
 from tests.rigs.daemon import eventually
 
@@ -77,6 +78,14 @@ def test_only_the_checks_that_concern_a_fault_fail(case):
 
 def test_every_case_has_a_name_of_its_own():
     assert len({case.name for case in CASES}) == len(CASES)
+
+
+def test_every_listed_concern_is_a_check():
+    assert select(every_check(), [name for names in LISTED.values() for name in names])
+
+
+def test_no_case_excuses_every_check():
+    assert [name for name, patterns in LISTED.items() if "*" in patterns] == []
 
 
 def test_every_listed_case_exists():

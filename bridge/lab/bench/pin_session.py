@@ -5,12 +5,13 @@ from __future__ import annotations
 import threading
 import unicodedata
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bridge.ctap.names import ClientPin, ClientPinReply, Command
 from bridge.ctap.status import ERR
 from bridge.lab.bench.secrets import SharedSecret, Token
-from bridge.lab.ctap import Reply, status_name
+from bridge.lab.ctap import Reply, spelled, status_name
 from bridge.lab.outcome import Skipped, skip_unless
 
 LEAST_RETRIES = 3  # The last attempts are the owner's.
@@ -68,7 +69,9 @@ class PinSession:
             if reply.status in _WRONG_PIN and not self.proven:
                 self.refusal = f"The key refused the PIN with {status_name(reply.status)}. It was tried once."
                 raise Skipped(self.refusal)
-            members = reply.ok()
+            members = replace(
+                reply, variant=f"{spelled(request[ClientPin.SUBCOMMAND])} and the right PIN"
+            ).ok()
             self.pin.doubted, self.refusal, self.proven = doubted, None, True
         self.token = Token(secret.protocol, secret.decrypt(members.required(ClientPinReply.TOKEN, bytes)))
         return self.token

@@ -54,6 +54,12 @@ def _ungranted(key: KeyUnderTest) -> dict[str, int]:
     return {name: bits for name, (bits, applies) in ruled_out.items() if applies}
 
 
+@group.safe("9", WITH_PIN, CTAP2_1)
+def has_permissions(key: KeyUnderTest) -> None:
+    """Once it has a PIN, a CTAP 2.1 key offers pinUvAuthToken."""
+    expect(key.info.offers("pinUvAuthToken"), "The key does not offer pinUvAuthToken.")
+
+
 @group.safe("6.5.6", WITH_PIN, protocol(1))
 def size_1(key: KeyUnderTest) -> None:
     """Protocol 1's token has 16 or 32 bytes; before CTAP 2.1, any number of blocks."""

@@ -225,11 +225,9 @@ def new_array(size: int = 100) -> bytes:
 
 
 def read_fragment(key: KeyUnderTest, offset: int, count: int) -> bytes:
-    return (
-        key.send(Command.LARGE_BLOBS, {LargeBlobs.GET: count, LargeBlobs.OFFSET: offset})
-        .ok()
-        .required(LargeBlobsReply.CONFIG, bytes)
-    )
+    reply = key.send(Command.LARGE_BLOBS, {LargeBlobs.GET: count, LargeBlobs.OFFSET: offset})
+    members = replace(reply, variant=f"get {count} and offset {offset}").ok()
+    return members.required(LargeBlobsReply.CONFIG, bytes)
 
 
 def read_blobs(key: KeyUnderTest) -> bytes:

@@ -13,7 +13,7 @@ from bridge.lab.bench.pin_session import KnownPin
 from bridge.lab.bench.secrets import SharedSecret, Token
 from bridge.lab.ctap import RP_ID, Members, Reply, spelled
 from bridge.lab.info import MAX_PIN_BYTES
-from bridge.lab.outcome import skip_unless
+from bridge.lab.outcome import require_feature, skip_unless
 
 PADDED_PIN_BYTES = 64
 MOST_PIN_RETRIES = 8
@@ -73,6 +73,11 @@ def get_token(
 ) -> Token:
     """A token for the right PIN. `permissions` of None asks for one in the way of CTAP 2.0."""
     skip_unless(not key.info.members.get("forcePINChange"), "The key wants its PIN changed first.")
+    if key.info.ctap2_1 and permissions and permissions & ~CEREMONIES:
+        # In CTAP 2.1, a token from getPinToken serves only for ceremonies (6.5.5.7.1).
+        require_feature(
+            key.info.offers("pinUvAuthToken"), "The key does not offer the option pinUvAuthToken."
+        )
     parameters = token_parameters(key, permissions, rp_id)
     return key.pin_session.obtain_token(agree(key, protocol), parameters, key.send, lambda: retries(key))
 

@@ -38,10 +38,15 @@ def is_error(message: Message, error: int) -> bool:
     return message == Message(CTAPHID.ERROR, bytes([error]))
 
 
+def _command_name(command: int) -> str:
+    name = f" ({CTAPHID(command).name})" if command in tuple(CTAPHID) else ""
+    return f"command {command:#04x}{name}"
+
+
 def describe(message: Message) -> str:
     if message.command == CTAPHID.ERROR:
         return f"the error {status_name(message.payload[0])}"
-    return f"command {message.command:#04x} with {len(message.payload)} bytes"
+    return f"{_command_name(message.command)} and {len(message.payload)} bytes"
 
 
 class Hid:
@@ -128,7 +133,7 @@ class Hid:
 
     def call(self, channel: int, command: int, payload: bytes = b"") -> Message:
         self.send(channel, command, payload)
-        message = self.reply(channel, f"command {command:#04x}")
+        message = self.reply(channel, _command_name(command))
         self._unfinished.pop(channel, None)
         return message
 

@@ -60,6 +60,22 @@ def reuses_its_buffer(report, key):
     return [report]
 
 
+@on_frames(TO_KEY)
+def notes_a_ping_after_get_info(report, key):
+    last, key.memory["last"] = key.memory.get("last"), report
+    key.memory["again"] = begins(report, PING) and [last] == answer(report, CTAPHID.CBOR, b"\4")
+    return [report]
+
+
+@on_frames(TO_HOST)
+def answers_again(report, key):
+    return [*answer(report, CTAPHID.CBOR, b"\0"), report] if key.memory.pop("again", False) else [report]
+
+
+def takes_nothing_for_get_info(report):
+    return [report] if length_of(report) else answer(report, CTAPHID.CBOR, b"\4")
+
+
 def renames_channel(report):
     resynchronised = channel_of(report) != BROADCAST
     return [patched(report, CHANNEL, b"\1\2\3\4") if resynchronised else report]
@@ -118,15 +134,11 @@ defect("hid.reply-padding", "holds the message before", reuses_its_buffer)
 defect("hid.back-to-back", "CHANNEL_BUSY", refuses_pings(ERR.CHANNEL_BUSY, is_too_soon))
 defect("hid.unknown-command", "unknown command with command", instead_of_error(ERR.INVALID_COMMAND, PING))
 defect("hid.error-length", "57 bytes", patches(ERROR, LENGTH, b"\0\x39"))
-defect(
-    "hid.cbor",
-    "more than once",
-    rewrites(TO_HOST, CTAPHID.CBOR, lambda report: [*answer(report, CTAPHID.CBOR, b"\0"), report], after=1),
-)
+defect("hid.cbor", "more than once", notes_a_ping_after_get_info, answers_again)
 defect(
     "hid.cbor-empty",
     "accepted",
-    rewrites(TO_KEY, CTAPHID.CBOR, lambda report: answer(report, CTAPHID.CBOR, b"\4")),
+    rewrites(TO_KEY, CTAPHID.CBOR, takes_nothing_for_get_info),
 )
 defect("hid.msg-flag", "sets NMSG", patches(INIT, CAPABILITIES, b"\x0d"))
 defect(

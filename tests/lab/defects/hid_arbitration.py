@@ -42,7 +42,10 @@ def ignores_channel_of_continuations(report, key):
 
 @on_frames(TO_KEY)
 def takes_continuation_for_request(report, key):
-    return answer(report, PING) if continues(report) else [report]
+    """If the message before it was an INIT, so that it continues nothing."""
+    if not continues(report):
+        key.memory["idle"] = begins(report, CTAPHID.INIT)
+    return answer(report, PING) if continues(report) and key.memory["idle"] else [report]
 
 
 @on_frames(TO_KEY)

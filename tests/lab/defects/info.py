@@ -20,6 +20,8 @@ def lacks_extension(name):
     return claims("extensions", lambda old: [each for each in old if each != name])
 
 
+LACKS_PERMISSIONS = options(pinUvAuthToken=None)
+
 defect("info.answers", "refused getInfo", refuses(Command.GET_INFO))
 defect("info.member-types", "maxMsgSize is not an unsigned integer", claims("maxMsgSize", "1200"))
 defect("info.versions", "no version of CTAP2", claims("versions", ["U2F_V2"]))
@@ -41,5 +43,5 @@ defect("info.encrypted-identifier", "repeats", claims("encIdentifier", bytes(32)
 defect("info.mandatory-hmac-secret", "hmac-secret", lacks_extension("hmac-secret"))
 defect("info.mandatory-verification", "neither clientPin nor uv", options(clientPin=None))
 defect("info.mandatory-cred-protect", "credProtect", lacks_extension("credProtect"))
-defect("info.mandatory-permissions", "pinUvAuthToken", options(pinUvAuthToken=None), pin=PIN)
+defect("info.mandatory-permissions", "pinUvAuthToken", LACKS_PERMISSIONS, pin=PIN)
 defect("info.mandatory-protocol-two", "protocol 2", claims("pinUvAuthProtocols", [1]))

@@ -10,6 +10,8 @@ OK = b"\x90\x00"
 SELECT = b"\x00\xa4"
 GET_INFO = bytes.fromhex("80100000010400")
 EXTENDED_GET_INFO = bytes.fromhex("80100000000001040000")
+POLLED_GET_INFO = bytes.fromhex("801080000104")
+POLL, STILL_WORKING = bytes.fromhex("8011000000"), b"\x91\x00"
 defect = partial(register.defect, nfc=True)
 
 
@@ -18,8 +20,8 @@ def reads(prefix, change):
     return on_frames(Direction.TO_KEY)(lambda apdu, _: [change(apdu) if apdu.startswith(prefix) else apdu])
 
 
-def answers(prefix, reply, *, after=0):
-    """The card gives this reply to an APDU that begins so, but for the first few."""
+def answers(prefix, reply):
+    """The card gives this reply to an APDU that begins so."""
 
     @on_frames()
     def mutation(frame, key):
@@ -27,11 +29,36 @@ def answers(prefix, reply, *, after=0):
         if command is None:
             key.memory["command"] = frame
         elif command.startswith(prefix):
-            key.memory["count"] = key.memory.get("count", 0) + 1
-            return [reply if key.memory["count"] > after else frame]
+            return [reply]
         return [frame]
 
     return mutation
+
+
+@on_frames(Direction.TO_HOST)
+def notes_updates(reply, key):
+    key.memory["working"] = reply.endswith(STILL_WORKING)
+    return [reply]
+
+
+@on_frames(Direction.TO_KEY)
+def serves_idle_polls(apdu, key):
+    return [GET_INFO if apdu.startswith(POLL[:2]) and not key.memory["working"] else apdu]
+
+
+@on_frames(Direction.TO_KEY)
+def puts_off_get_info(apdu, key):
+    """Until the client polls."""
+    held = key.memory.pop("held", None)
+    if apdu.startswith(POLLED_GET_INFO):
+        key.memory["held"] = apdu
+        return [POLL]
+    return [held if held and apdu.startswith(POLL[:2]) else apdu]
+
+
+@on_frames(Direction.TO_HOST)
+def gives_an_unknown_update(reply, key):
+    return [b"\x07" + STILL_WORKING if "held" in key.memory else reply]
 
 
 defect("nfc.select", "FIDO_2_1", answers(SELECT, b"FIDO_2_1" + OK))
@@ -47,8 +74,8 @@ defect("nfc.chained-request", "6884", answers(b"\x90\x10", b"\x68\x84"))
 defect("nfc.chained-reply", "answered a short APDU with", reads(GET_INFO, lambda _: EXTENDED_GET_INFO))
 defect("nfc.nothing-left-over", "gave 3 bytes", answers(b"\x00\xc0", b"old" + OK))
 defect("nfc.no-updates-unasked", "9100", answers(b"\x80\x10\x00", b"\x01\x91\x00"))
-defect("nfc.status-updates", "holds 07", answers(b"\x80\x10\x80", b"\x07\x91\x00", after=1))
-defect("nfc.poll-when-idle", "no request was pending", reads(b"\x80\x11", lambda _: GET_INFO))
+defect("nfc.status-updates", "holds 07", puts_off_get_info, gives_an_unknown_update)
+defect("nfc.poll-when-idle", "no request was pending", notes_updates, serves_idle_polls)
 defect("nfc.empty-message", "accepted", reads(b"\x80\x10\0\0\0", lambda _: GET_INFO))
 defect("nfc.unknown-instruction", "accepted", answers(bytes([0x80, UNASSIGNED]), OK))
 defect("nfc.u2f-extended-apdu", "6D00", answers(b"\0\3\0\0\0\0\0", b"\x6d\x00"))

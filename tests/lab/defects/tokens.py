@@ -1,7 +1,9 @@
 from bridge.ctap.names import ClientPin, ClientPinReply, Command, GetAssertion, MakeCredential, Permission
 from bridge.ctap.status import ERR
 from bridge.lab.ctap import RP_ID
+from tests.lab.bench import PIN as OWN_PIN
 from tests.lab.defect import defect
+from tests.lab.defects.info import LACKS_PERMISSIONS
 from tests.lab.mutations import accepts, ignores, on, refuses, replies
 
 PIN, MAKE, GET = Command.CLIENT_PIN, Command.MAKE_CREDENTIAL, Command.GET_ASSERTION
@@ -45,3 +47,4 @@ defect("token.unsupported-permission", "the permission be", accepts(PIN, ERR.UNA
 defect("token.undefined-permission", "UNAUTHORIZED_PERMISSION", STRICT)
 defect("token.get-pin-token-takes-no-scope", "with permissions", ignores(PIN, ClientPin.PERMISSIONS))
 defect("token.get-pin-token-takes-no-scope", "with rpId", ignores(PIN, ClientPin.RP_ID))
+defect("token.has-permissions", "pinUvAuthToken", LACKS_PERMISSIONS, pin=OWN_PIN)
