@@ -182,7 +182,10 @@ class KeySelection(Generic[T]):
         # Whoever has touched a key, or is about to be asked for its PIN, is waiting to hear about that key.
         gone = error.reason is reasons.DEVICE_GONE
         awaited = (candidate.engaged and not gone) or key.info.id in self._excluded
-        if self._pool.winner is candidate or (awaited and not self._running):
+        # Where a phone takes part, declining on any device ends the ceremony for all, as it does in Chromium.
+        declined = candidate.engaged and error.details.get("ctapStatus") == ERR.OPERATION_DENIED
+        with_phone = key is self._phone or self._phone in self._running
+        if self._pool.winner is candidate or (awaited and not self._running) or (declined and with_phone):
             raise error
         # A simulator that hangs up, and accepts a new connection at once, has never left.
         hung_up = gone and key.info.transport == "socket"
