@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.rigs.availability import require
+from tests.rigs.daemon import write_config
 from tests.rigs.offline import UNSHARE, run_pytest
 
 MODULES = [
@@ -25,3 +26,8 @@ def test_passes_with_only_loopback(module, tmp_path):
     run = run_pytest(*options, module, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     require("SKIPPED" not in run.stdout, run.stdout)
+
+
+def test_no_test_can_turn_phones_on_outside_the_namespace():
+    with pytest.raises(AssertionError, match="tests/phones/offline"):
+        write_config("transports: {usb: false, nfc: false, phone: true}")

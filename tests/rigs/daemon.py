@@ -22,6 +22,7 @@ from bridge.cli.backend import is_running
 from bridge.cli.main import main
 from bridge.files import paths
 from bridge.sdk import Client
+from tests.rigs.offline import is_offline
 
 COMMAND = str(Path(sys.executable).with_name("fido-bridge"))
 ORIGIN = "https://example.com"
@@ -55,7 +56,10 @@ def eventually(condition, seconds=60):
 def write_config(text):
     """Adds `text` to the default configuration file, and returns that."""
     file = paths.config_file()
-    file.write_text(yaml.safe_dump(yaml.safe_load(file.read_text()) | (yaml.safe_load(text) or {})))
+    config = yaml.safe_load(file.read_text()) | (yaml.safe_load(text) or {})
+    if config["transports"].get("phone"):
+        assert is_offline(), "A test that turns phones on belongs in tests/phones/offline."
+    file.write_text(yaml.safe_dump(config))
     return file
 
 

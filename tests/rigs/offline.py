@@ -1,4 +1,4 @@
-"""Runs pytest in a network namespace that has only loopback, for the tests that involve a tunnel.
+"""Runs pytest in a network namespace that has only loopback, for every test that turns phones on.
 
     python -m tests.rigs.offline tests/phones/offline -k prf
 

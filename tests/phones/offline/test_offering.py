@@ -1,4 +1,4 @@
-"""When a phone is offered. Nobody scans the code here, so no tunnel is involved."""
+"""When a phone is offered. Nobody scans the code here."""
 
 import json
 import subprocess
