@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from fido2.ctap import CtapError
 from fido2.ctap1 import ApduError
@@ -18,6 +20,7 @@ from transports.errors import (
     MessageTooLong,
     NotFidoCard,
     ProtocolError,
+    TimedOut,
     TransportError,
 )
 
@@ -151,3 +154,16 @@ def refusal(status: int, device: DeviceInfo, **details: object) -> BridgeError:
 def unusable(device: DeviceInfo, problem: Problem) -> BridgeError:
     reason = _BY_TRANSPORT_CODE.get(problem.code, reasons.DEVICE_UNUSABLE)
     return reason(f"{device.name}: {problem.message}", device=device.id)
+
+
+class _Unanswered(TimedOut):
+    advice = "Time ran out before the prompt was answered. Try again."
+
+
+@contextmanager
+def awaiting_answer() -> Iterator[None]:
+    """Around a prompt, where a timeout is not for want of a touch."""
+    try:
+        yield
+    except TimedOut:
+        raise _Unanswered from None

@@ -76,6 +76,8 @@ parser.add_argument("action", choices=["encrypt", "decrypt"])
 parser.add_argument("source", type=Path)
 parser.add_argument("target", type=Path, help="a new file")
 arguments = parser.parse_args()
+if arguments.target.exists():
+    raise SystemExit(f"{arguments.target} exists. Name a new file.")
 try:
     result = (encrypt if arguments.action == "encrypt" else decrypt)(arguments.source.read_bytes())
     with open(arguments.target, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as target:

@@ -83,3 +83,10 @@ def test_a_key_without_a_pin_encrypts_nothing_and_the_example_says_why(daemon, e
     (tmp_path / "plain").write_text("text")
     assert "has no PIN" in example("encrypt_file.py", "encrypt", "plain", "locked", status=1)
     assert not (tmp_path / "locked").exists()
+
+
+def test_a_target_that_exists_is_refused_before_the_key_is_used(daemon, example, tmp_path):
+    daemon.plug(key := Authenticator(pin="1234"))
+    (tmp_path / "plain").write_text("text")
+    assert "exists" in example("encrypt_file.py", "encrypt", "plain", "plain", status=1)
+    assert not key.commands

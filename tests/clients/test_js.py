@@ -144,3 +144,27 @@ def test_an_app_in_typescript_gets_the_types(node_app):
         await new Client().get("", { challenge: "" }, { onEvent: (event) => event.purpose });
     """)
     run(NODE_MODULES / ".bin/tsc", "--strict", "--noEmit", "--module", "nodenext", "app.ts", cwd=node_app)
+
+
+def test_a_pin_given_as_bytes_costs_no_attempt(daemon, node):
+    daemon.plug(Authenticator(pin="805214"))
+    refusal, retries = node("""
+        const asBytes = () => Buffer.from("805214");
+        const found = [await failure(client.create(origin, creation, { onPin: asBytes }))];
+        await client.create(origin, creation, { onPin: ({ retries }) => (found.push(retries), "805214") });
+        return found;
+    """)
+    assert "returned bytes" in refusal
+    assert retries == 8
+
+
+def test_a_bare_path_does_not_lead_to_the_default_daemon(daemon, node):
+    assert "{ socketPath }" in node('return failure((async () => new Client("other.sock").devices())())')
+
+
+def test_a_socket_that_may_not_be_opened_is_not_taken_for_a_missing_daemon(daemon, node):
+    daemon.socket.chmod(0)
+    assert "Set `socket_access`" in node("""
+        if (process.getuid() === 0) process.seteuid(65534);
+        return client.devices().catch((error) => error.message);
+    """)

@@ -252,3 +252,44 @@ def test_the_users_socket_comes_before_the_systems(present, chosen, monkeypatch,
     monkeypatch.delenv("FIDO_BRIDGE_SOCKET")
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
     assert Client().socket_path == sockets[chosen]
+
+
+@pytest.mark.parametrize("kind", [bytes, bytearray, memoryview])
+def test_a_pin_given_as_bytes_costs_no_attempt(daemon, connect, kind):
+    daemon.plug(Authenticator(pin=PIN))
+    with pytest.raises(TypeError, match="on_pin returned bytes"):
+        connect().create(ORIGIN, creation_options(), on_pin=lambda _: kind(PIN.encode()))
+    retries = []
+    connect().create(ORIGIN, creation_options(), on_pin=lambda event: retries.append(event["retries"]) or PIN)
+    assert retries == [8]
+
+
+def test_the_blocking_client_refuses_a_prompt_that_it_cannot_await():
+    async def show(event):
+        pass
+
+    with canned_daemon(QR_THEN_RESULT), pytest.raises(TypeError, match="on_qr is async"):
+        Client().get(ORIGIN, {}, on_qr=show)
+
+
+def test_a_socket_that_may_not_be_opened_is_not_taken_for_a_missing_daemon(connect, monkeypatch):
+    def forbid(connection, address):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(socket.socket, "connect", forbid)
+    with pytest.raises(BridgeError, match="Set `socket_access`"):
+        connect().devices()
+
+
+@pytest.mark.parametrize("unanswered", ["on_pin", "on_account"])
+def test_a_prompt_that_times_out_does_not_ask_for_a_touch(daemon, unanswered):
+    daemon.plug(Authenticator(pin=PIN))
+    prompts = {"on_pin": lambda _: PIN}
+    for _ in range(2):
+        passkey = creation_options(authenticatorSelection={"residentKey": "required"})
+        Client().create(ORIGIN, passkey, **prompts)
+    with fails("timeout") as caught:
+        Awaited().get(
+            ORIGIN, request_options(timeout=3000), **prompts | {unanswered: lambda _: asyncio.Future()}
+        )
+    assert "before the prompt was answered" in caught.value.message

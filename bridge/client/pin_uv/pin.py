@@ -11,7 +11,7 @@ from fido2.ctap import CtapError
 from fido2.ctap2.base import Info
 from fido2.ctap2.pin import ClientPin, PinProtocol, PinProtocolV1, PinProtocolV2
 
-from bridge.client.failures import KEY_FAILURES, explain, refusal
+from bridge.client.failures import KEY_FAILURES, awaiting_answer, explain, refusal
 from bridge.client.interaction import PinOutcome, PinPrompt
 from bridge.client.reasons import PIN_LAST_ATTEMPTS, PIN_MALFORMED
 from bridge.client.selection.candidates import EnteredPin
@@ -147,7 +147,8 @@ def _ask(session: Session, info: Info, prompt: PinPrompt) -> str:
     least = MIN_CODE_POINTS if info.force_pin_change else info.min_pin_length
     refused: str | None = None
     while True:
-        entry = _prompt(session, prompt)
+        with awaiting_answer():
+            entry = _prompt(session, prompt)
         try:
             return normalize_pin(entry, least)
         except BridgeError as error:

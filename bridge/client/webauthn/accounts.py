@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from bridge.client.extensions.base import Extension, KeyOutput
+from bridge.client.failures import awaiting_answer
 from bridge.client.interaction import Account
 from bridge.client.session import Session
 from bridge.ctap.names import Command
@@ -26,7 +27,8 @@ def choose(session: Session, first: AssertionReply, extensions: Iterable[Extensi
     accounts = [_account(reply) for reply in replies]
     if session.over_nfc:
         session.pause()
-    index = session.interaction.choose_account(session.device, accounts, session.deadline)
+    with awaiting_answer():
+        index = session.interaction.choose_account(session.device, accounts, session.deadline)
     if not 0 <= index < len(replies):
         raise INVALID_REQUEST(f"`account` must be from 0 to {len(replies) - 1}.", member="account")
     if not any(_secret_in_doubt(session, extension, replies, index) for extension in extensions):

@@ -59,7 +59,10 @@ export class Client {
   readonly socketPath: string;
   readonly timeout: number;
 
-  constructor({ socketPath = defaultSocket(), timeout = LONGEST_CEREMONY }: ClientOptions = {}) {
+  constructor(options: ClientOptions = {}) {
+    // A bare path would otherwise be ignored, and the requests would go to another daemon.
+    if (typeof options === "string") throw new TypeError("Name the socket as new Client({ socketPath }).");
+    const { socketPath = defaultSocket(), timeout = LONGEST_CEREMONY } = options;
     this.socketPath = socketPath;
     this.timeout = timeout;
   }
@@ -152,6 +155,10 @@ export class Client {
   }
 
   async #answer({ event, prompt }: PinEvent | AccountEvent, given: unknown, signal: AbortSignal) {
+    // As base64url it would be a wrong PIN, and cost an attempt.
+    if (given instanceof ArrayBuffer || ArrayBuffer.isView(given)) {
+      throw new TypeError("A callback returned bytes. A PIN is a string, and an account is an index.");
+    }
     const answer = given === null || given === undefined ? { cancel: true } : { [event]: given };
     try {
       await this.request("POST", `/prompts/${prompt}`, answer, { signal });

@@ -25,7 +25,11 @@ export class BridgeError extends Error {
 
 export function unreachable(socketPath: string, cause: unknown): BridgeError {
   const why = cause instanceof Error ? cause.message : cause;
-  const message = `No answer from a daemon at ${socketPath} (${why}). Run \`fido-bridge serve\`.`;
+  const forbidden = cause instanceof Error && "code" in cause && cause.code === "EACCES";
+  const advice = forbidden
+    ? "This user may not open the socket. Set `socket_access` in the daemon's configuration."
+    : "Run `fido-bridge serve`.";
+  const message = `No answer from a daemon at ${socketPath} (${why}). ${advice}`;
   return new BridgeError({ name: "NetworkError", reasonCode: "daemon_unreachable", message }, 503, { cause });
 }
 

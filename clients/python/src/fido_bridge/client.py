@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, cast
 
@@ -129,6 +129,9 @@ class Client:
         def handle(event: Any) -> None:
             if prompt := prompts.get(event["event"]):
                 given = prompt(event)
+                if isinstance(given, Coroutine):
+                    given.close()
+                    raise TypeError(f"on_{event['event']} is async, which needs fido_bridge.AsyncClient.")
                 if event["event"] != "qr" and not (cancellation and cancellation.cancelled):
                     self._answer(event, given)
             elif on_event:

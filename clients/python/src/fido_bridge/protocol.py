@@ -19,6 +19,7 @@ LONGEST_CONNECT = 10  # While other callers fill the daemon's backlog.
 READ_SIZE = 1 << 16
 SYSTEM_SOCKET = "/run/fido-bridge/bridge.sock"
 
+_BYTES = (bytes, bytearray, memoryview)
 _TO_URL, _FROM_URL = bytes.maketrans(b"+/", b"-_"), bytes.maketrans(b"-_", b"+/")
 
 
@@ -50,7 +51,7 @@ def from_base64url(text: str) -> bytes:
 
 def to_wire(value: Any) -> Any:
     """`value` with base64url in place of all bytes, a mapping's keys included."""
-    if isinstance(value, bytes | bytearray | memoryview):
+    if isinstance(value, _BYTES):
         return binascii.b2a_base64(value).translate(_TO_URL).rstrip(b"=\n").decode()
     if isinstance(value, Mapping):
         return {to_wire(name): to_wire(member) for name, member in value.items()}
@@ -83,6 +84,8 @@ def offering(body: Json, prompts: Iterable[str]) -> Json:
 
 def answer(prompt: Json, given: object) -> tuple[str, Json]:
     """The path and body that answer a `pin` or `account` event. None declines."""
+    if isinstance(given, _BYTES):  # As base64url it would be a wrong PIN, and cost an attempt.
+        raise TypeError(f"on_{prompt['event']} returned bytes. A PIN is a str, and an account is an index.")
     return f"/prompts/{prompt['prompt']}", {"cancel": True} if given is None else {prompt["event"]: given}
 
 
@@ -143,7 +146,10 @@ class ReplyParser:
 
 def unreachable(socket_path: object, error: OSError) -> BridgeError:
     cause = error.strerror or str(error) or "timed out"
-    message = f"No answer from a daemon at {socket_path} ({cause}). Run `fido-bridge serve`."
+    advice = "Run `fido-bridge serve`."
+    if isinstance(error, PermissionError):
+        advice = "This user may not open the socket. Set `socket_access` in the daemon's configuration."
+    message = f"No answer from a daemon at {socket_path} ({cause}). {advice}"
     return BridgeError.from_json(
         {"name": "NetworkError", "reasonCode": "daemon_unreachable", "message": message}, 503
     )
