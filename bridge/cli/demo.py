@@ -13,7 +13,7 @@ import click
 
 from bridge.cli.devices import label
 from bridge.cli.options import device_option, json_option, with_terminal
-from bridge.cli.output import print_json, say
+from bridge.cli.output import print_json, say, tell
 from bridge.cli.verdict import print_verdict
 from bridge.sdk import Client, Json
 
@@ -41,7 +41,10 @@ def demo(terminal: Terminal, hardware: bool, verbose: bool, device: str | None, 
             say("")
         return reply
 
-    with _private_daemon(device or (None if hardware else "virtual")) as daemon:
+    spec = device or (None if hardware else "virtual")
+    if spec == "virtual" and not as_json:
+        tell("This uses a virtual key, which answers each request for a touch by itself.")
+    with _private_daemon(spec) as daemon:
         creation = {
             "rp": {"name": "fido-bridge demo"},
             "user": {"id": secrets.token_urlsafe(16), "name": "demo", "displayName": "Demo"},

@@ -22,7 +22,7 @@ _PIN_STATES = {None: "not supported", False: "not set", True: "set"}
 @json_option
 @with_backend
 def list_keys(backend: Client, devices: tuple[str, ...], as_json: bool) -> None:
-    """List the keys that are present, and say what stands in the way of any."""
+    """List the keys that are present, and say why any of them cannot be used."""
     reply = backend.request("GET", "/devices")
     if as_json:
         return print_json(reply)

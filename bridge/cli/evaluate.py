@@ -69,7 +69,11 @@ def replay(backend: Client, file: str, mode: str | None, as_json: bool) -> None:
 @click.option("--root", "roots", metavar="FILE", multiple=True, help="Require a chain to this (PEM or DER).")
 @click.option("--anchor", metavar="NAME", help="The same, for a test anchor, one of yours, or `stored`.")
 @click.option(
-    "--intermediate", "intermediates", metavar="FILE", multiple=True, help="One that the key omits."
+    "--intermediate",
+    "intermediates",
+    metavar="FILE",
+    multiple=True,
+    help="An intermediate certificate that the key does not send.",
 )
 @click.option("--at", metavar="TIME", help="Judge certificates at this ISO 8601 time instead of now.")
 @json_option

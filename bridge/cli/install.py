@@ -38,10 +38,10 @@ def install(
     From the Debian package, which has these files already, it only turns the services on, or off.
     """
     if rules_only and (uninstall or system is False):
-        raise click.UsageError("--rules-only goes with neither --user nor --uninstall.")
+        raise click.UsageError("--rules-only cannot be used with --user or --uninstall.")
     if relay and (rules_only or system is False):
         raise click.UsageError(
-            "The relay is a system service: --relay goes with neither --user nor --rules-only."
+            "The relay is a system service: --relay cannot be used with --user or --rules-only."
         )
     target = plan.Target(rules_only or relay or (os.geteuid() == 0 if system is None else system), root)
     if package.is_running():

@@ -26,7 +26,7 @@ COMMANDS = {
         "serve": ("serve:serve", "Run the daemon"),
         "install": ("install:install", "Install the systemd units and the udev and polkit rules"),
         "relay": ("relay:relay", "Present an NFC key as a USB key, for browsers, ssh and PAM"),
-        "watch": ("devices:watch", "Show keys coming and going, and touches wanted"),
+        "watch": ("devices:watch", "Follow keys and touch requests as they happen"),
         "credentials": ("credentials:credentials", "List, revoke, export and import credentials"),
         "trust": ("trust:trust", "Manage trust anchors and the FIDO metadata"),
         "backup": ("backup:backup", "Write all the state to a file"),

@@ -58,7 +58,9 @@ devices_option = click.option(
 )
 yes_option = click.option("--yes", is_flag=True, help="Do not ask first.")
 socket_option = click.option("--socket", type=_PATH, help="The daemon's socket.")
-state_dir_option = click.option("--state-dir", type=_PATH, metavar="DIR", help="Where credentials are kept.")
+state_dir_option = click.option(
+    "--state-dir", type=_PATH, metavar="DIR", help="The folder for the store and other state."
+)
 config_option = click.option("--config", type=_PATH, metavar="FILE", help="The YAML configuration.")
 
 

@@ -14,8 +14,8 @@ _LARGEST_PAGE = 1000
 
 
 def paging_options(command: Command) -> Command:
-    limit = click.option("--limit", type=click.IntRange(min=1), default=100, help="At most so many (100).")
-    cursor = click.option("--cursor", help="Go on where an earlier list ended.")
+    limit = click.option("--limit", type=click.IntRange(min=1), default=100, help="How many to list (100).")
+    cursor = click.option("--cursor", help="Continue an earlier list.")
     return limit(cursor(command))
 
 

@@ -44,7 +44,7 @@ def _reader_spec(_: click.Context, __: click.Parameter, name: str | None) -> str
 
 @click.command()
 @click.option("--reader", metavar="NAME", callback=_reader_spec, help="Only readers with NAME in their name.")
-@click.option("--always", is_flag=True, help="Be there without a card too, and wait for a tap.")
+@click.option("--always", is_flag=True, help="Keep the USB key present even without a card.")
 @click.option(
     "--socket",
     type=click.Path(path_type=Path, dir_okay=False),
@@ -59,7 +59,7 @@ def relay(
 ) -> None:
     """Present an NFC key or smart card as a USB key, until interrupted.
 
-    Browsers, ssh, pam_u2f and systemd-cryptsetup can then use it. Their requests pass no grant, and
+    Browsers, ssh, pam_u2f and systemd-cryptsetup can then use it. Their requests need no grant, and
     fido-bridge does not verify the answers.
     """
     config = load_config()

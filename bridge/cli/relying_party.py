@@ -23,8 +23,18 @@ def _attempt_options(command: Command) -> Command:
         with_terminal,
         json_option,
         device_option,
-        click.option("--timeout", type=click.IntRange(1, 600), default=120, metavar="SECONDS", help="(120)"),
-        click.option("--user-verification", type=_REQUIREMENT, help="A PIN or fingerprint (preferred)."),
+        click.option(
+            "--timeout",
+            type=click.IntRange(1, 600),
+            default=120,
+            metavar="SECONDS",
+            help="How long to wait for the key (120).",
+        ),
+        click.option(
+            "--user-verification",
+            type=_REQUIREMENT,
+            help="Whether to ask for a PIN or fingerprint (preferred).",
+        ),
         click.option("--rp", "rp_id", metavar="ID", help="The RP ID, if not the origin's host."),
         click.option("--origin", required=True, metavar="URL", help="The app's origin."),
     ):
@@ -35,7 +45,7 @@ def _attempt_options(command: Command) -> Command:
 @click.command()
 @click.argument("user_name", metavar="USER")
 @click.option("--display-name", metavar="NAME", help="What a new user is called in a list of accounts.")
-@click.option("--resident-key", type=_REQUIREMENT, help="Keep it on the key, to sign in without a name.")
+@click.option("--resident-key", type=_REQUIREMENT, help="Make a passkey, to sign in without a name.")
 @click.option("--attestation", type=click.Choice(["none", "direct"]), help="Have the key prove its model.")
 @_attempt_options
 def register(backend: Client, terminal: Terminal, device: str | None, as_json: bool, **start: Any) -> None:
@@ -48,7 +58,7 @@ def register(backend: Client, terminal: Terminal, device: str | None, as_json: b
 @click.argument("user_name", metavar="[USER]", required=False)
 @_attempt_options
 def login(backend: Client, terminal: Terminal, device: str | None, as_json: bool, **start: Any) -> None:
-    """Sign USER in, or whoever has a discoverable credential on the key."""
+    """Sign USER in, or whoever has a passkey on the key."""
     finished = _attempt(backend, terminal, device, "/auth", "/credentials/get", start)
     _report(finished, "Signed in as", as_json)
 

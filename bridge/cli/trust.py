@@ -55,7 +55,9 @@ def remove(backend: Client, anchor: str, as_json: bool) -> None:
 
 @trust.command()
 @click.argument("source", metavar="[FILE|URL]", required=False)
-@click.option("--crl", "crls", metavar="FILE", multiple=True, help="A revocation list, to save its download.")
+@click.option(
+    "--crl", "crls", metavar="FILE", multiple=True, help="Use this revocation list instead of downloading it."
+)
 @json_option
 @with_backend
 def update(backend: Client, source: str | None, crls: Sequence[str], as_json: bool) -> None:

@@ -64,7 +64,7 @@ def _find_quirks(_: click.Context, __: click.Parameter, names: Sequence[str]) ->
 )
 @click.option("--pin-file", metavar="FILE", help="Give a new key the PIN in FILE (- is standard input).")
 @click.option("--ask-pin", is_flag=True, help="Give a new key a PIN that is typed on the terminal.")
-@click.option("--wait-for-touch", is_flag=True, help="Wait for SIGUSR1 instead of touching itself.")
+@click.option("--wait-for-touch", is_flag=True, help="Wait for SIGUSR1 whenever it needs a touch.")
 @click.option(
     "--pace",
     type=click.IntRange(0, 1000),

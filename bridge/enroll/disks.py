@@ -12,7 +12,7 @@ from bridge.client.options import AssertionOptions, CredentialDescriptor, Extens
 from bridge.client.reasons import EXTENSION_UNSUPPORTED
 from bridge.client.session import Session
 from bridge.client.webauthn.assertion import sign
-from bridge.client.webauthn.request import AssertionRequest
+from bridge.client.webauthn.request import AuthenticationRequest
 from bridge.enroll.fleet import Entry, Fleet
 from bridge.enroll.profile import LUKS
 from bridge.enroll.reasons import ENROLLMENT_REVOKED, NOT_APPROVED
@@ -43,7 +43,7 @@ def derive_secret(session: Session, fleet: Fleet, entry: Entry, wanted: DiskRequ
     enrollment = entry.enrollment
     if entry.state is Stage.UNAPPROVED:
         raise NOT_APPROVED(
-            f"The key of {enrollment.user} awaits approval, so it gets no disk. "
+            f"The key of {enrollment.user} awaits approval, so it cannot be added to a disk. "
             f"Run `fido-bridge enroll approve {enrollment.id}`, and then this command again."
         )
     issued = next((each for each in entry.issued("active") if each.rp_id == LUKS), None)
@@ -61,7 +61,7 @@ def derive_secret(session: Session, fleet: Fleet, entry: Entry, wanted: DiskRequ
         user_verification="required" if verified else "discouraged",
         extensions=ExtensionInputs(hmac_get_secret=HmacSecretInputs(salt1=salt, user_verified=verified)),
     )
-    answer = sign(session, AssertionRequest(options, LUKS, digest))
+    answer = sign(session, AuthenticationRequest(options, LUKS, digest))
     verify_signature(issued, digest, answer.response.authenticator_data, answer.response.signature)
     if (output := answer.client_extension_results.hmac_get_secret) is None:
         raise EXTENSION_UNSUPPORTED(f"{session.device.name} derived no secret for the disk. Use another key.")

@@ -74,7 +74,7 @@ class Pins:
         else:
             session.notice(
                 "pin_rules_unsupported",
-                f"{session.device.name} can enforce neither a least PIN length nor a change. Tell its owner.",
+                f"{session.device.name} cannot enforce a minimum PIN length or a PIN change. Tell its owner.",
             )
 
     def ask_pin(self, prompt: PinPrompt, deadline: Deadline) -> str:

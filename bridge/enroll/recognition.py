@@ -21,7 +21,7 @@ from bridge.client.reasons import NO_CREDENTIALS
 from bridge.client.session import Session
 from bridge.client.webauthn import credential_lists as lists
 from bridge.client.webauthn.assertion import sign
-from bridge.client.webauthn.request import AssertionRequest
+from bridge.client.webauthn.request import AuthenticationRequest
 from bridge.ctap import requests
 from bridge.ctap.names import Command, Permission
 from bridge.ctap.replies import AssertionReply, speaks_ctap2
@@ -200,7 +200,7 @@ class Recognition:
         digest = secrets.token_bytes(32)
         allowed = [CredentialDescriptor(id=credential_id) for credential_id in known]
         options = AssertionOptions(allow_credentials=allowed, user_verification=verification)
-        answer = sign(self._session, AssertionRequest(options, rp_id, digest, user_presence=presence))
+        answer = sign(self._session, AuthenticationRequest(options, rp_id, digest, user_presence=presence))
         credential = known[answer.raw_id]
         verify_signature(credential, digest, answer.response.authenticator_data, answer.response.signature)
         return credential.credential_id

@@ -69,4 +69,4 @@ def take(step: Step) -> None:
         raise INSTALL_FAILED(f"Could not {step}: permission denied. Use sudo, or --user.") from None
     except (OSError, LookupError, subprocess.SubprocessError) as error:
         cause = str(getattr(error, "stderr", None) or error).strip()
-        raise INSTALL_FAILED(f"Could not {step}: {cause}. Mend that, and run this again.") from None
+        raise INSTALL_FAILED(f"Could not {step}: {cause}. Fix that, and run this again.") from None

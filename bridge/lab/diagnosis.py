@@ -38,7 +38,7 @@ class Diagnosis:
             except _DISORDER as disorder:
                 # A key that is out of order refuses everything, so that refusal was only a symptom.
                 error = disorder if error is None or isinstance(error, Skipped | Refused) else error
-        if not self._key.revive(f"the key was out of order after {check.id}"):
+        if not self._key.revive(f"the key stopped working after {check.id}"):
             self.lost = check.id
         elif isinstance(error, OutOfOrder):
             return self._blame(check, error.symptom, f"{error} It did the same in") or error

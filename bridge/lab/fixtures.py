@@ -26,7 +26,7 @@ from bridge.lab.protocol.ceremonies import (
 
 LAB_USER_ID = b"fido-bridge lab"
 PASSKEY_RP_ID = "passkeys.fido-bridge.invalid"
-_NEVER_SILENT = "The key signs nothing without the user."
+_NEVER_SILENT = "The key does not sign silently."
 _BARE_RP_ID = "bare.fido-bridge.invalid"
 
 

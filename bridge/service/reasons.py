@@ -6,7 +6,10 @@ MISSING_GRANT = Reason(
     "missing_grant", "NotAllowedError", 403, "No rule gives this caller the grant it needs."
 )
 RAW_CREDENTIAL = Reason(
-    "raw_credential", "SecurityError", 403, "The credential was made by a raw ceremony, and serves no origin."
+    "raw_credential",
+    "SecurityError",
+    403,
+    "The credential was made by a raw ceremony, so no origin may use it.",
 )
 UNKNOWN_ROUTE = Reason("unknown_route", "NotFoundError", 404, "There is no such route.")
 WRONG_METHOD = Reason("wrong_method", "NotSupportedError", 405, "The route does not take this HTTP method.")
@@ -25,7 +28,7 @@ NOBODY_TO_ASK = Reason(
 )
 PROMPT_DECLINED = Reason("prompt_declined", "NotAllowedError", 403, "The person closed the prompt.")
 TOO_MANY_WRONG_PINS = Reason(
-    "too_many_wrong_pins", "NotAllowedError", 429, "Callers sent too many wrong PINs to this key of late."
+    "too_many_wrong_pins", "NotAllowedError", 429, "Callers sent too many wrong PINs to this key recently."
 )
 TOO_MANY_CEREMONIES = Reason(
     "too_many_ceremonies", "QuotaExceededError", 429, "The caller has too many requests waiting on keys."

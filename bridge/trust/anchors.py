@@ -128,7 +128,7 @@ class Anchors:
 
     def _failure(self, error: OSError) -> BridgeError:
         return TRUST_STORAGE_FAILED(
-            f"{self._folder}: {error.strerror}. Make room or mend the permissions, and try again."
+            f"{self._folder}: {error.strerror}. Free some space or fix the permissions, and try again."
         )
 
 

@@ -135,7 +135,7 @@ class Metadata:
                 write_atomically(self._file, msgspec.json.encode(stamped))
         except OSError as error:
             raise TRUST_STORAGE_FAILED(
-                f"{self._file}: {error.strerror}. Make room or mend the permissions, and try again."
+                f"{self._file}: {error.strerror}. Free some space or fix the permissions, and try again."
             ) from None
         return True
 

@@ -8,7 +8,7 @@ SECTION = "7.1"  # Its last steps: obtain the trust anchors, and assess the atte
 # Each of these fails a verdict if the request gave `roots`, and is a warning otherwise.
 CHAIN_NO_ANCHOR = Rule("chain_no_anchor", SECTION, "The chain leads to an anchor")
 CHAIN_EXPIRED = Rule("chain_expired", SECTION, "No certificate in the path has expired")
-CHAIN_NOT_YET_VALID = Rule("chain_not_yet_valid", SECTION, "No certificate in the path starts later")
+CHAIN_NOT_YET_VALID = Rule("chain_not_yet_valid", SECTION, "Every certificate in the path is already valid")
 CHAIN_SIGNATURE_INVALID = Rule("chain_signature_invalid", SECTION, "Each issuer signed the one below it")
 CHAIN_ISSUER_NOT_CA = Rule("chain_issuer_not_ca", SECTION, "Each issuer is a CA that may sign certificates")
 CHAIN_TOO_LONG = Rule("chain_too_long", SECTION, "Each issuer's path length constraint is kept")

@@ -11,7 +11,7 @@ from typing import Any
 from fido2 import cbor
 
 
-class Flags(IntFlag):
+class FlagBits(IntFlag):
     UP = 0x01
     UV = 0x04
     BE = 0x08
@@ -27,7 +27,7 @@ def attested_credential_data(aaguid: bytes, credential_id: bytes, public_key: by
 
 def authenticator_data(
     rp_id: str,
-    flags: int = Flags.UP,
+    flags: int = FlagBits.UP,
     sign_count: int = 0,
     *,
     credential_data: bytes = b"",
@@ -37,8 +37,8 @@ def authenticator_data(
     if not isinstance(extensions, bytes):
         extensions = cbor.encode(dict(extensions)) if extensions else b""
     if credential_data:
-        flags |= Flags.AT
+        flags |= FlagBits.AT
     if extensions:
-        flags |= Flags.ED
+        flags |= FlagBits.ED
     rp_id_hash = hashlib.sha256(rp_id.encode()).digest()
     return rp_id_hash + struct.pack(">BI", flags, sign_count) + credential_data + extensions

@@ -76,7 +76,7 @@ def test_keys_of_people_who_are_off_the_roster_or_disabled_are_listed(daemon, st
     assert "alice is disabled" in station.enroll(alice)["warnings"][0]["message"]
     listed = [(each["user"], each["ownerStanding"]) for each in station.status()["offRoster"]]
     assert listed == [("alice", "disabled"), ("bob", "not on the roster"), ("alcie", "not on the roster")]
-    assert "should have none: 3" in cli("enroll", "status").stdout
+    assert "disabled or off the roster: 3" in cli("enroll", "status").stdout
     assert "off the roster: 3" in cli("doctor").stdout
 
 

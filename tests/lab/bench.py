@@ -13,7 +13,7 @@ from bridge.lab.catalog import built_in_groups, select
 from bridge.lab.runner import Settings, run_checks
 from bridge.trust.metadata import Metadata
 from bridge.virtual.authenticator import Link, Quirk, profiles
-from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
+from bridge.virtual.authenticator.state import CredentialSource, PasskeyEntities, hash_rp_id
 from bridge.virtual.keys import Algorithm, SigningKey
 from bridge.virtual.wire import HidKey, VirtualDevice, virtual_card
 from tests.lab.mutations import Mutant
@@ -57,7 +57,7 @@ def owned_key(pin=PIN, **key):
             rp_id_hash=hash_rp_id("example.com"),
             algorithm=-7,
             private_key=signing_key.private_bytes(),
-            account=Account(rp_id="example.com", user_id=b"owner"),
+            account=PasskeyEntities(rp_id="example.com", user_id=b"owner"),
         )
     )
     return slot

@@ -20,7 +20,7 @@ from bridge.verify.rejection import Rule
 from bridge.verify.trace import Caveat
 from bridge.virtual.attest import android_key, packed
 from bridge.virtual.attest.presets import PRESETS
-from bridge.virtual.authdata import Flags, authenticator_data
+from bridge.virtual.authdata import FlagBits, authenticator_data
 from bridge.virtual.certificates import der
 from bridge.wire import codec
 from bridge.wire.errors import BridgeError
@@ -282,7 +282,7 @@ def test_raw_ceremonies_are_judged_too(trust):
 
 def test_extension_outputs_become_json(trust):
     outputs = bytes.fromhex("a2 6161 a1 01 41ff 6162 82 f5 20")  # {"a": {1: h'ff'}, "b": [true, -1]}
-    data = bytearray(authenticator_data(samples.RP_ID, Flags.UP))
+    data = bytearray(authenticator_data(samples.RP_ID, FlagBits.UP))
     data[32] |= 0x80
     assertion = msgspec.structs.replace(
         read_authentication(samples.assertion()).assertion, authenticator_data=bytes(data) + outputs

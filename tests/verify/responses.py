@@ -12,7 +12,7 @@ from bridge.verify.expected import CredentialRecord, Expected
 from bridge.verify.registration import verify_registration
 from bridge.verify.rejection import Rejected
 from bridge.virtual.attest.registration import TEST_AAGUID, GeneratedCredential, Registration
-from bridge.virtual.authdata import Flags, attested_credential_data, authenticator_data
+from bridge.virtual.authdata import FlagBits, attested_credential_data, authenticator_data
 from bridge.virtual.certificates import Issuer
 from bridge.virtual.keys import Algorithm, SigningKey
 
@@ -42,7 +42,7 @@ def client_data(ceremony="webauthn.get", **changes):
     return json.dumps({**members, **changes}).encode()
 
 
-def assertion(*, signer=KEY, client=None, outputs=None, rp_id=RP_ID, flags=Flags.UP, count=0, **parts):
+def assertion(*, signer=KEY, client=None, outputs=None, rp_id=RP_ID, flags=FlagBits.UP, count=0, **parts):
     """A correctly signed AuthenticationResponseJSON. `parts` go into the authenticator data."""
     credential = GeneratedCredential(rp_id, CREDENTIAL_ID, signer)
     signed = Registration(
@@ -57,7 +57,7 @@ def assertion(*, signer=KEY, client=None, outputs=None, rp_id=RP_ID, flags=Flags
 
 
 def registration(
-    *, signer=KEY, client=None, rp_id=RP_ID, flags=Flags.UP, credential_id=CREDENTIAL_ID, extensions=None
+    *, signer=KEY, client=None, rp_id=RP_ID, flags=FlagBits.UP, credential_id=CREDENTIAL_ID, extensions=None
 ):
     """A registration that still lacks its statement."""
     attested = attested_credential_data(TEST_AAGUID, credential_id, signer.cose_bytes())

@@ -12,7 +12,7 @@ from bridge.verify.assertion import (
 from bridge.verify.credential_json import read_authentication
 from bridge.verify.expected import RawExpected
 from bridge.verify.results import UncheckedAssertion, VerifiedAssertion
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from tests.verify.responses import (
     CREDENTIAL_ID,
     KEY,
@@ -42,7 +42,7 @@ def outcomes(trace):
 
 def test_valid_assertion_passes_every_step_that_it_is_asked_to():
     result = verify(
-        with_fields(assertion(flags=Flags.UP | Flags.UV, count=8), userHandle=b"alice"),
+        with_fields(assertion(flags=FlagBits.UP | FlagBits.UV, count=8), userHandle=b"alice"),
         replace(
             RECORD, sign_count=7, backup_eligible=False, user_handle=b"alice", credential_id=CREDENTIAL_ID
         ),
@@ -137,7 +137,7 @@ def test_appid_hash_is_refused_unless_request_and_output_agree(scope, output, ap
 
 def test_presence_is_required_unless_waived():
     with rejected("user_not_present"):
-        verify(assertion(flags=Flags.UV))
+        verify(assertion(flags=FlagBits.UV))
     assert (
         outcomes(verify(assertion(flags=0), require_user_presence=False).trace)["user_presence"] == "skipped"
     )
@@ -150,10 +150,10 @@ def test_verification_is_required_by_policy():
 
 def test_backup_without_eligibility_is_refused():
     with rejected("backup_state_invalid"):
-        verify(assertion(flags=Flags.UP | Flags.BS))
+        verify(assertion(flags=FlagBits.UP | FlagBits.BS))
 
 
-@pytest.mark.parametrize(("flags", "registered"), [(Flags.UP | Flags.BE, False), (Flags.UP, True)])
+@pytest.mark.parametrize(("flags", "registered"), [(FlagBits.UP | FlagBits.BE, False), (FlagBits.UP, True)])
 def test_backup_eligibility_must_not_change(flags, registered):
     with rejected("backup_eligibility_changed"):
         verify(assertion(flags=flags), replace(RECORD, backup_eligible=registered))

@@ -13,7 +13,7 @@ from bridge.verify.origins import parse_origin, resolve_rp_id
 from bridge.verify.registration import verify_registration
 from bridge.verify.rejection import Rejected
 from bridge.virtual.attest import packed
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.virtual.keys import Algorithm
 from tests.verify.responses import (
     KEY,
@@ -120,7 +120,7 @@ def test_no_change_to_a_signed_part_of_an_assertion_passes(algorithm):
     signer = key(algorithm)
     client = client_data(unknown="signed too")
     valid = assertion(
-        signer=signer, client=client, flags=Flags.UP | Flags.UV, count=9, extensions={"uvi": b"1"}
+        signer=signer, client=client, flags=FlagBits.UP | FlagBits.UV, count=9, extensions={"uvi": b"1"}
     )
     record = CredentialRecord(signer.cose_bytes())
     verify_assertion(valid, expected(), record)

@@ -5,7 +5,7 @@ from bridge.verify.assertion import verify_assertion
 from bridge.verify.expected import CredentialRecord, RawExpected
 from bridge.verify.registration import verify_raw_registration, verify_registration
 from bridge.virtual.attest import packed
-from bridge.virtual.authdata import Flags, authenticator_data
+from bridge.virtual.authdata import FlagBits, authenticator_data
 from tests.verify.responses import (
     CREDENTIAL_ID,
     KEY,
@@ -52,9 +52,9 @@ def test_registration_gives_the_record_that_verifies_its_assertions():
         ("cross_origin_not_allowed", {"client": client_data("webauthn.create", crossOrigin=True)}, {}),
         ("rp_id_is_ip_address", {"rp_id": "192.0.2.1"}, {"rp_id": "192.0.2.1"}),
         ("rp_id_hash_mismatch", {"rp_id": "example.org"}, {"appid": "example.org"}),
-        ("user_not_present", {"flags": Flags.UV}, {}),
+        ("user_not_present", {"flags": FlagBits.UV}, {}),
         ("user_not_verified", {}, {"require_user_verification": True}),
-        ("backup_state_invalid", {"flags": Flags.UP | Flags.BS}, {}),
+        ("backup_state_invalid", {"flags": FlagBits.UP | FlagBits.BS}, {}),
     ],
 )
 def test_steps_shared_with_authentication_apply(code, changes, expectations):
@@ -109,7 +109,7 @@ def test_algorithm_must_have_been_requested(algorithms):
 @pytest.mark.parametrize(
     "copy",
     [
-        {"authenticatorData": registration(flags=Flags.UP | Flags.UV).authenticator_data},
+        {"authenticatorData": registration(flags=FlagBits.UP | FlagBits.UV).authenticator_data},
         {"publicKey": b"another key"},
         {"publicKeyAlgorithm": -8},
     ],

@@ -47,9 +47,9 @@ class NfcWatch:
     """
 
     def __init__(
-        self, registry: PresentDevices, loop: Loop, paths: PathWatcher, excluded: Iterable[str]
+        self, present: PresentDevices, loop: Loop, paths: PathWatcher, excluded: Iterable[str]
     ) -> None:
-        self._registry = registry
+        self._present = present
         self._paths = paths
         self._excluded = tuple(excluded)
         self._service = ReaderService(self._needs_service, self._must_stay)
@@ -70,7 +70,7 @@ class NfcWatch:
         self._devices: dict[str, tuple[Tap, PcscDevice]] = {}
 
     def start(self) -> None:
-        self._registry.set_problem("nfc", NOT_ANSWERING)
+        self._present.set_problem("nfc", NOT_ANSWERING)
         self._paths.watch(self._socket, self._look_again.set)
         self._paths.watch(self._pid_file, self._look_if_running)
         self._arrivals.start()
@@ -161,14 +161,14 @@ class NfcWatch:
             if self._has_reader and not wanted:
                 self._linger = Deadline(_LINGER_SECONDS)
             self._has_reader = bool(wanted)
-            self._registry.set_problem("nfc", _shortcoming(wanted))
+            self._present.set_problem("nfc", _shortcoming(wanted))
             self._replace({reader: tap for reader, tap in wanted.items() if tap})
         self._scanned.set()
 
     def _withdraw(self, problem: Problem) -> None:
         with self._lock:
             self._idle, self._readers = False, None
-            self._registry.set_problem("nfc", problem)
+            self._present.set_problem("nfc", problem)
             self._replace({})
         self._scanned.set()
 
@@ -177,19 +177,19 @@ class NfcWatch:
             return False
         if any(names(name, reader) for name in self._requested):
             return True
-        return not is_part_of_a_usb_key(reader, (device.info for device in self._registry.devices()))
+        return not is_part_of_a_usb_key(reader, (device.info for device in self._present.devices()))
 
     def _replace(self, taps: dict[str, Tap]) -> None:
         for reader, (tap, device) in list(self._devices.items()):
             if taps.get(reader) != tap:
                 del self._devices[reader]
                 device.retire()
-                self._registry.remove(device)
+                self._present.remove(device)
         for reader, tap in taps.items():
             if reader not in self._devices:
                 device = PcscDevice(reader, _describe(reader, tap))
                 self._devices[reader] = tap, device
-                self._registry.add(device)
+                self._present.add(device)
 
 
 def _shortcoming(readers: Readers) -> Problem | None:

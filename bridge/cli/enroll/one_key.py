@@ -51,7 +51,7 @@ from bridge.sdk import Json
 @config_option
 @with_terminal
 def enroll(**options: Any) -> None:
-    """Enroll a key for login and SSH, and print the export.
+    """Enroll a key for login and SSH, and print its pam_u2f line or SSH public key.
 
     Running it again changes nothing, and prints the same. Without a profile it enrolls pam://HOSTNAME, or
     with --format ssh or --ssh-dir the RP ID ssh:, for you.
@@ -66,7 +66,7 @@ def enroll(**options: Any) -> None:
 def _enroll(options: dict[str, Any]) -> None:
     device, pin_file = options["device"], options["new_pin_file"]
     if options["as_json"] and options["kind"] not in (None, "json"):
-        raise click.UsageError("--json is --format json, and goes with no other format.")
+        raise click.UsageError("--json means --format json. Give only one format.")
     if pin_file is not None and options["pin_sheet"]:
         raise click.UsageError("--pin-sheet is for generated PINs, and does not go with --new-pin-file.")
     if options["passphrase_file"] is not None and not options["luks"]:

@@ -18,9 +18,9 @@ _PAGE = 100
 @profile_option
 @click.option("--search", metavar="TEXT", help="Only people with this in their name or key's serial number.")
 @click.option(
-    "--limit", type=click.IntRange(1, 1000), help=f"At most so many rows ({_PAGE}; all with --json)."
+    "--limit", type=click.IntRange(1, 1000), help=f"How many rows to show ({_PAGE}; all with --json)."
 )
-@click.option("--cursor", help="Go on where an earlier list ended.")
+@click.option("--cursor", help="Continue an earlier list.")
 @json_option
 @with_backend
 def status(
@@ -67,7 +67,7 @@ def _print_profile(profile: Json) -> None:
         _print_keys(profile["unapproved"])
     if profile["offRoster"]:
         say(
-            f"Keys whose owner should have none: {off_roster}. Use `enroll revoke --user NAME`.",
+            f"Keys whose owner is disabled or off the roster: {off_roster}. Use `enroll revoke --user NAME`.",
             colour="yellow",
         )
         _print_keys(profile["offRoster"])

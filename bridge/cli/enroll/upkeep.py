@@ -21,7 +21,7 @@ _UNCHANGED = "Nothing was changed. Answer yes at a terminal, or pass --yes."
 @json_option
 @with_backend
 def approve(backend: Client, enrollments: tuple[str, ...], as_json: bool) -> None:
-    """Let keys that await approval into the outputs. IDs are from `enroll status` or `enroll whose`."""
+    """Approve enrolled keys, so that they can log in. IDs are from `enroll status` or `enroll whose`."""
     replies = []
     for enrollment in enrollments:
         replies.append(reply := backend.request("POST", _route(enrollment, "approve"), {}))
@@ -71,7 +71,7 @@ def _confirm_user(backend: Client, request: Json) -> None:
 @json_option
 @with_backend
 def forget(backend: Client, enrollment: str, yes: bool, as_json: bool) -> None:
-    """Revoke a key's credentials, and free the key and its owner's row for a new enrollment."""
+    """Revoke a key's credentials, and let the key and its owner be enrolled again."""
     if not (yes or tty.confirm("Revoke this key's credentials, and let it be enrolled anew?")):
         raise click.ClickException(_UNCHANGED)
     reply = backend.request("POST", _route(enrollment, "forget"), {})

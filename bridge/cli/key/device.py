@@ -18,8 +18,16 @@ def wink(target: Target) -> None:
 
 @click.command()
 @click.option("--always-uv/--no-always-uv", default=None, help="Verify the user on every use.")
-@click.option("--min-pin-length", type=click.IntRange(min=1), metavar="N", help="Raise the least PIN length.")
-@click.option("--min-pin-length-rp", "rp_ids", metavar="ID", multiple=True, help="Let this RP ID learn it.")
+@click.option(
+    "--min-pin-length", type=click.IntRange(min=1), metavar="N", help="Raise the minimum PIN length."
+)
+@click.option(
+    "--min-pin-length-rp",
+    "rp_ids",
+    metavar="ID",
+    multiple=True,
+    help="Let this RP ID read the minimum PIN length.",
+)
 @click.option("--force-pin-change", is_flag=True, help="Refuse the PIN until it has been changed.")
 @click.option(
     "--enterprise-attestation", is_flag=True, help="Let the key identify itself, until it is reset."

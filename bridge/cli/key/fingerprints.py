@@ -43,7 +43,7 @@ def enroll(target: Target, name: str | None) -> None:
 @click.argument("name")
 @with_target
 def rename(target: Target, fingerprint: str, name: str) -> None:
-    """Call FINGERPRINT by NAME."""
+    """Rename FINGERPRINT to NAME."""
     reply = target.post(
         "fingerprints/rename", {"fingerprintId": _find(target, fingerprint)["id"], "name": name}
     )

@@ -56,7 +56,7 @@ def set_pin(target: Target, new_pin_file: str | None) -> None:
 @_new_pin_option
 @with_target
 def change_pin(target: Target, new_pin_file: str | None) -> None:
-    """Change the PIN. The present one is asked for last, or read from --pin-file."""
+    """Change the PIN. The current one is asked for last, or read from --pin-file."""
     state = target.get("retries")
     if not state["pinSet"]:
         raise PIN_NOT_SET(f"{state['device']['name']} has no PIN. Use `fido-bridge key pin set`.")

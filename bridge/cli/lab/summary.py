@@ -65,7 +65,7 @@ def _print_findings(part: KeyReport, since: KeyDiff | None) -> None:
     for reason, count in reasons[:_MOST_REASONS]:
         say(f"  skipped   {count:3}: {reason}")
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
-        say(f"  skipped   {others:3} for other reasons, which the other formats give.")
+        say(f"  skipped   {others:3} for other reasons, which --json and --html show.")
 
 
 def _print_failure(part: KeyReport, result: CheckResult, followers: list[CheckResult]) -> None:

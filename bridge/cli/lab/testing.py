@@ -16,7 +16,7 @@ from bridge.lab.plan import QUICK_TOUCHES, SPARE_FOR_A_PERSON, SPARE_FOR_A_ROBOT
 from bridge.lab.runner import run_checks
 from bridge.lab.soak import soak_keys
 
-no_touch_option = click.option("--no-touch", is_flag=True, help="Do only what needs nobody.")
+no_touch_option = click.option("--no-touch", is_flag=True, help="Skip whatever needs a touch or a replug.")
 
 
 @click.command()
@@ -27,14 +27,15 @@ no_touch_option = click.option("--no-touch", is_flag=True, help="Do only what ne
 @click.option(
     "--quick",
     is_flag=True,
-    help=f"Run the most telling checks, in at most {QUICK_TOUCHES} touches and no replug.",
+    help=f"Run only the checks that fit in {QUICK_TOUCHES} touches and no replug.",
 )
 @no_touch_option
 @click.option(
     "--spare-touches",
     type=click.IntRange(0, 1000),
     metavar="N",
-    help=f"For a key that asks where most do not ({SPARE_FOR_A_PERSON}; {SPARE_FOR_A_ROBOT} for a robot).",
+    help=f"Extra touches, for a key that wants one before it refuses a request "
+    f"({SPARE_FOR_A_PERSON}; {SPARE_FOR_A_ROBOT} if touching is automatic).",
 )
 @click.option("--baseline", metavar="REPORT", help="Fail only on what got worse since this report.")
 @with_outputs

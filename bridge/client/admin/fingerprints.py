@@ -35,7 +35,7 @@ _FEEDBACK = {
     FEEDBACK.FP_POOR_QUALITY: ("poor_quality", "That was unclear. Wipe the sensor and your finger."),
     FEEDBACK.FP_TOO_SKEWED: ("too_skewed", "Hold your finger straight."),
     FEEDBACK.FP_TOO_SHORT: ("too_short", "Rest your finger a little longer."),
-    FEEDBACK.FP_MERGE_FAILURE: ("merge_failure", "That did not match. Keep to one finger."),
+    FEEDBACK.FP_MERGE_FAILURE: ("merge_failure", "That did not match. Use the same finger each time."),
     FEEDBACK.FP_EXISTS: ("exists", "That finger is enrolled already. Use another."),
     FEEDBACK.NO_USER_ACTIVITY: ("no_user_activity", "The sensor felt nothing."),
     FEEDBACK.NO_UP_TRANSITION: ("not_lifted", "Lift your finger between touches."),

@@ -25,7 +25,7 @@ class Settings(Message, kw_only=True):
     always_uv: bool | None
     enterprise_attestation: bool | None
     min_pin_length: int | None
-    max_min_pin_length_rp_ids: int  # How many RP IDs may be told the least PIN length.
+    max_min_pin_length_rp_ids: int  # How many RP IDs may be told the minimum PIN length.
     force_pin_change: bool
 
 
@@ -110,12 +110,12 @@ def _check_pin_rules(session: Session, length: int | None, rp_ids: list[str] | N
     # Some keys would accept a minimum that no PIN can meet.
     if length is not None and not info.min_pin_length <= length <= info.max_pin_length:
         limits = f"{info.min_pin_length} to {info.max_pin_length}"
-        raise _refused(session, f"its least PIN length can only rise. Choose one from {limits}.")
+        raise _refused(session, f"its minimum PIN length can only rise. Choose one from {limits}.")
     if rp_ids == []:
         raise _refused(session, "only a reset empties its list of RP IDs. Name at least one.")
     if rp_ids and len(rp_ids) > info.max_rpids_for_min_pin:
         most = info.max_rpids_for_min_pin
-        raise _refused(session, f"it tells its least PIN length to at most {most} RP IDs. Name fewer.")
+        raise _refused(session, f"it tells its minimum PIN length to at most {most} RP IDs. Name fewer.")
     if force and not info.options.get("clientPin"):
         raise refusal(ERR.PIN_NOT_SET, session.device)
 
@@ -124,9 +124,9 @@ def _lasting(enterprise: bool, length: int | None, rp_ids: list[str] | None, for
     if enterprise:
         yield "turn on enterprise attestation, which identifies this very key, until it is reset"
     if length is not None:
-        yield f"raise the least PIN length to {length}, until it is reset"
+        yield f"raise the minimum PIN length to {length}, until it is reset"
     if rp_ids:
-        yield f"tell the least PIN length to {', '.join(rp_ids)} in place of any earlier list"
+        yield f"tell the minimum PIN length to {', '.join(rp_ids)} in place of any earlier list"
     if force:
         yield "refuse the PIN until it has been changed"
 

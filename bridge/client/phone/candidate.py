@@ -14,7 +14,7 @@ from bridge.client.keyring import ConnectedKey
 from bridge.client.phone import ceremonies
 from bridge.client.phone.failures import explain_phone
 from bridge.client.session import Session
-from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest
+from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest
 from transports.hybrid.device import PhoneDevice
 
 
@@ -23,14 +23,14 @@ class PhoneCandidate(ConnectedKey):
 
     _session: Session
 
-    def __init__(self, request: RegistrationRequest | AssertionRequest) -> None:
+    def __init__(self, request: RegistrationRequest | AuthenticationRequest) -> None:
         super().__init__(PhoneDevice("mc" if isinstance(request, RegistrationRequest) else "ga", self._show))
 
     def register(self, session: Session, request: RegistrationRequest) -> RegistrationCredential:
         with self._serving(session):
             return ceremonies.register(session, request)
 
-    def sign(self, session: Session, request: AssertionRequest) -> AuthenticationCredential:
+    def sign(self, session: Session, request: AuthenticationRequest) -> AuthenticationCredential:
         with self._serving(session):
             return ceremonies.sign(session, request)
 

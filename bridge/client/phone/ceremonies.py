@@ -23,7 +23,7 @@ from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED, UNSUPPORTED_OPTIONS,
 from bridge.client.session import Ctap, Session
 from bridge.client.webauthn.assertion import authentication_credential
 from bridge.client.webauthn.registration import cut_name, registration_credential
-from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest
+from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest
 from bridge.ctap import requests
 from bridge.ctap.names import Command, GetAssertionReply, MakeCredentialReply
 from bridge.ctap.replies import AssertionReply, AttestationReply, member
@@ -65,7 +65,7 @@ def register(session: Session, request: RegistrationRequest) -> RegistrationCred
     return registration_credential(request, reply, data, outputs, "cross-platform", transports)
 
 
-def sign(session: Session, request: AssertionRequest) -> AuthenticationCredential:
+def sign(session: Session, request: AuthenticationRequest) -> AuthenticationCredential:
     if not request.user_presence:
         raise session.error(
             UNSUPPORTED_OPTIONS, "cannot sign silently. Leave out `userPresence`, or use a key."
@@ -104,7 +104,7 @@ class _Phone:
     def __init__(
         self,
         session: Session,
-        request: RegistrationRequest | AssertionRequest,
+        request: RegistrationRequest | AuthenticationRequest,
         requested: Sequence[base.Extension],
         *,
         discoverable: bool = False,

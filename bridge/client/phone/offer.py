@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest
+from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest
 
 _TRANSPORTS = frozenset({"hybrid", "cable"})  # The second is the older name.
 
 
-def calls_for_phone(request: RegistrationRequest | AssertionRequest) -> bool:
+def calls_for_phone(request: RegistrationRequest | AuthenticationRequest) -> bool:
     hints = request.options.hints or ()
     if isinstance(request, RegistrationRequest):
         # It has no allow list, so a phone will do unless it asks for something else.

@@ -20,7 +20,7 @@ from bridge.client.selection.touch import await_touch
 from bridge.client.session import Session
 from bridge.client.webauthn import accounts
 from bridge.client.webauthn import credential_lists as lists
-from bridge.client.webauthn.request import AssertionRequest, attachment, rank
+from bridge.client.webauthn.request import AuthenticationRequest, attachment, rank
 from bridge.ctap import requests
 from bridge.ctap.names import Command, GetAssertionReply, Permission
 from bridge.ctap.replies import AssertionReply, member, speaks_ctap2
@@ -34,7 +34,9 @@ _OVERHEAD = 96  # A getAssertion without its RP ID, allow list and extensions.
 _EXTENSION_OVERHEAD = 288  # Room for hmac-secret, the largest, and a few flags.
 
 
-def sign(session: Session, request: AssertionRequest, *, conceal: bool = False) -> AuthenticationCredential:
+def sign(
+    session: Session, request: AuthenticationRequest, *, conceal: bool = False
+) -> AuthenticationCredential:
     """With `conceal`, a key without the credential acts like one with it, until it is touched."""
     signer = _Signer(session, request, conceal)
     try:
@@ -47,7 +49,7 @@ def sign(session: Session, request: AssertionRequest, *, conceal: bool = False) 
 
 
 class _Signer:
-    def __init__(self, session: Session, request: AssertionRequest, conceal: bool) -> None:
+    def __init__(self, session: Session, request: AuthenticationRequest, conceal: bool) -> None:
         self.session, self.request, self.conceal = session, request, conceal
         self.extensions = extensions.for_assertion(request.options.extensions, request.allowed)
         self.rp_id = request.rp_id  # Or the AppID, once that proves to be the credential's.
@@ -266,7 +268,7 @@ class _Signer:
 
 
 def authentication_credential(
-    request: AssertionRequest,
+    request: AuthenticationRequest,
     reply: AssertionReply,
     credential_id: bytes,
     outputs: dict[str, Any],

@@ -18,7 +18,7 @@ from bridge.client.session import Session
 from bridge.client.webauthn import payment
 from bridge.client.webauthn.assertion import sign
 from bridge.client.webauthn.registration import register
-from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest, timeout_seconds
+from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest, timeout_seconds
 from bridge.client.webauthn.scope import Scope
 from bridge.verify.client_data import Ceremony, build_client_data
 from bridge.verify.expected import Expected, RawExpected, Requirements
@@ -89,7 +89,9 @@ class WebAuthnClient:
         kind, extra = (Ceremony.PAYMENT, {"payment": transaction}) if transaction else (Ceremony.GET, None)
         client_data = _client_data(kind, options.challenge, scope, extra)
         digest = sha256(client_data).digest()
-        request = AssertionRequest(options, scope.rp_id, digest, appid=scope.appid, client_data=client_data)
+        request = AuthenticationRequest(
+            options, scope.rp_id, digest, appid=scope.appid, client_data=client_data
+        )
         expected = Expected(
             challenge=options.challenge, appid=scope.appid, **_origins(scope), **_demands(request)
         )
@@ -104,7 +106,7 @@ class WebAuthnClient:
         self, rp_id: str, options: RawRequestOptions, accept: Callable[[Authentication[RawExpected]], T]
     ) -> T:
         digest = options.client_data_hash
-        request = AssertionRequest(options, rp_id, digest, user_presence=options.user_presence)
+        request = AuthenticationRequest(options, rp_id, digest, user_presence=options.user_presence)
         return self._sign_in(request, RawExpected(client_data_hash=digest, **_demands(request)), None, accept)
 
     def _register(self, request: RegistrationRequest, expected: E, scope: Scope | None) -> Registration[E]:
@@ -118,7 +120,7 @@ class WebAuthnClient:
 
     def _sign_in(
         self,
-        request: AssertionRequest,
+        request: AuthenticationRequest,
         expected: E,
         scope: Scope | None,
         accept: Callable[[Authentication[E]], T],
@@ -143,7 +145,7 @@ class WebAuthnClient:
             raise outcome
         return outcome
 
-    def _phone(self, request: RegistrationRequest | AssertionRequest) -> PhoneCandidate | None:
+    def _phone(self, request: RegistrationRequest | AuthenticationRequest) -> PhoneCandidate | None:
         if not self.offers_phone or self.device not in (None, PHONE):
             return None
         from bridge.client.phone.candidate import PhoneCandidate
@@ -184,7 +186,7 @@ def _origins(scope: Scope) -> dict[str, Any]:
     }
 
 
-def _demands(request: RegistrationRequest | AssertionRequest) -> dict[str, Any]:
+def _demands(request: RegistrationRequest | AuthenticationRequest) -> dict[str, Any]:
     """What the verifier must insist on."""
     inputs = request.options.extensions
     demands: dict[str, Any] = {

@@ -74,7 +74,7 @@ class RegistrationRequest:
         self.enterprise = options.attestation == "enterprise" and rp_id in enterprise_rp_ids
 
 
-class AssertionRequest:
+class AuthenticationRequest:
     """The same for a sign-in."""
 
     def __init__(

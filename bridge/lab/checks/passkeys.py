@@ -49,7 +49,7 @@ def visible(key: KeyUnderTest, made: Passkeys) -> Passkeys:
         all(each.protection == UNPROTECTED for each in made),
         "The key hides passkeys from an unverified user.",
     )
-    skip_unless(get(key, made[0]).accepted or key.info.ctap2_1, "The key signs nothing without the user.")
+    skip_unless(get(key, made[0]).accepted or key.info.ctap2_1, "The key does not sign silently.")
     return made
 
 

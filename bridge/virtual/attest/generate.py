@@ -14,7 +14,7 @@ from bridge.virtual.attest import android_key, fido_u2f, packed, tpm
 from bridge.virtual.attest.anchors import Anchor
 from bridge.virtual.attest.reasons import UNFIT_FOR_FORMAT
 from bridge.virtual.attest.registration import NO_AAGUID, TEST_AAGUID, GeneratedCredential, Registration
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.virtual.certificates import Issuer, der, pem
 from bridge.virtual.keys import Algorithm, SigningKey, expand
 
@@ -63,8 +63,8 @@ class Recipe:
         return expand(self.seed, f"{label} {self.format} {self.algorithm.name} {self.rp_id}")
 
     @property
-    def flags(self) -> Flags:
-        return Flags.UP if self.format == "fido-u2f" else Flags.UP | Flags.UV
+    def flags(self) -> FlagBits:
+        return FlagBits.UP if self.format == "fido-u2f" else FlagBits.UP | FlagBits.UV
 
 
 @dataclass(frozen=True)

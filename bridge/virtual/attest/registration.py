@@ -10,7 +10,7 @@ from typing import Any
 from fido2 import cbor
 from fido2.utils import websafe_encode
 
-from bridge.virtual.authdata import Flags, attested_credential_data, authenticator_data
+from bridge.virtual.authdata import FlagBits, attested_credential_data, authenticator_data
 from bridge.virtual.keys import SigningKey
 
 # The AAGUID is readable in a hex dump, and belongs to no model in the FIDO metadata.
@@ -25,13 +25,13 @@ class GeneratedCredential:
     key: SigningKey
     aaguid: bytes = TEST_AAGUID
 
-    def register(self, client_data_json: bytes, flags: int = Flags.UP) -> Registration:
+    def register(self, client_data_json: bytes, flags: int = FlagBits.UP) -> Registration:
         attested = attested_credential_data(self.aaguid, self.id, self.key.cose_bytes())
         data = authenticator_data(self.rp_id, flags, credential_data=attested)
         return Registration(self, data, client_data_json)
 
     def assertion(
-        self, client_data_json: bytes, flags: int = Flags.UP, sign_count: int = 0
+        self, client_data_json: bytes, flags: int = FlagBits.UP, sign_count: int = 0
     ) -> dict[str, Any]:
         """An AuthenticationResponseJSON."""
         data = authenticator_data(self.rp_id, flags, sign_count)

@@ -10,7 +10,7 @@ from fido2.ctap import CtapError
 
 from bridge.ctap.names import Permission
 from bridge.ctap.status import ERR
-from bridge.virtual.authdata import Flags, authenticator_data
+from bridge.virtual.authdata import FlagBits, authenticator_data
 from bridge.virtual.authenticator import verification
 from bridge.virtual.authenticator.encoding import Members
 from bridge.virtual.authenticator.key import VirtualKey
@@ -120,7 +120,7 @@ class CeremonyState:
     def authenticator_data(
         self, sign_count: int, outputs: dict[str, Any], credential_data: bytes = b""
     ) -> bytes:
-        flags = (Flags.UP if self.present else 0) | (Flags.UV if self.verified else 0)
+        flags = (FlagBits.UP if self.present else 0) | (FlagBits.UV if self.verified else 0)
         extensions = self.key.encode(outputs) if outputs else b""
         return authenticator_data(
             self.rp_id, flags, sign_count, credential_data=credential_data, extensions=extensions

@@ -11,7 +11,7 @@ from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import Members, RawText
 from bridge.virtual.authenticator.key import U2F_ONLY_MARK, VirtualKey
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Account, CredentialSource
+from bridge.virtual.authenticator.state import CredentialSource, PasskeyEntities
 from bridge.wire.codec import Binary
 
 MAX_USER_ID_BYTES = 64
@@ -19,10 +19,10 @@ MAX_NAME_BYTES = 64
 MAX_CREDENTIAL_ID_BYTES = 1023
 
 
-def read_account(key: VirtualKey, rp: Members, user: Members) -> Account:
+def read_account(key: VirtualKey, rp: Members, user: Members) -> PasskeyEntities:
     for entity in (rp, user):
         entity.optional("icon", str)  # Obsolete and never stored, but it still has a type.
-    account = Account(
+    account = PasskeyEntities(
         rp_id=rp.required("id", str),
         rp_name=read_name(key, rp, "name"),
         user_id=Binary(user.required("id", bytes)),
@@ -70,12 +70,12 @@ def descriptor(credential: CredentialSource) -> dict[str, Any]:
     return {"id": bytes(credential.id), "type": PUBLIC_KEY}
 
 
-def user_entity(account: Account, *, with_names: bool) -> dict[str, Any]:
+def user_entity(account: PasskeyEntities, *, with_names: bool) -> dict[str, Any]:
     names = _names(name=account.name, displayName=account.display_name) if with_names else {}
     return {"id": bytes(account.user_id), **names}
 
 
-def rp_entity(account: Account) -> dict[str, Any]:
+def rp_entity(account: PasskeyEntities) -> dict[str, Any]:
     return {"id": account.rp_id, **_names(name=account.rp_name)}
 
 

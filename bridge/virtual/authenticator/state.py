@@ -44,7 +44,7 @@ class Protection(IntEnum):
     UV_REQUIRED = 3
 
 
-class Account(Record, kw_only=True):
+class PasskeyEntities(Record, kw_only=True):
     """What makes a credential discoverable."""
 
     rp_id: str
@@ -60,7 +60,7 @@ class CredentialSource(Record, kw_only=True):
     algorithm: int
     private_key: Binary
     sign_count: int = 0
-    account: Account | None = None
+    account: PasskeyEntities | None = None
     protection: Protection = Protection.UV_OPTIONAL
     cred_random_with_uv: Binary | None = None
     cred_random_without_uv: Binary | None = None
@@ -93,7 +93,7 @@ class Pin(Record, kw_only=True):
         return cls(verifier=short_hash(pin.encode()), code_points=len(pin))
 
 
-class Fingerprint(Record, kw_only=True):
+class FingerprintTemplate(Record, kw_only=True):
     id: Binary = field(default_factory=lambda: random(4))
     name: str = ""
 
@@ -105,7 +105,7 @@ class State(Record, kw_only=True):
     credential_store_state: Binary = field(default_factory=lambda: random(16))
     pin: Pin | None = None
     persistent_token: Binary = field(default_factory=lambda: random(32))
-    fingerprints: list[Fingerprint] = field(default_factory=list)
+    fingerprints: list[FingerprintTemplate] = field(default_factory=list)
     uv_retries: int = MAX_UV_RETRIES
     uv_count_since_pin: int = 0
     large_blob_array: Binary = Binary(b"\x80" + short_hash(b"\x80"))
@@ -120,7 +120,7 @@ class State(Record, kw_only=True):
     def new(cls, profile: Profile) -> State:
         """The state in which a key shows its profile's getInfo, but for having no PIN."""
         return cls(
-            fingerprints=[Fingerprint()] if profile.offers("uv") else [],
+            fingerprints=[FingerprintTemplate()] if profile.offers("uv") else [],
             always_uv=profile.offers("alwaysUv"),
             enterprise_attestation=profile.offers("ep"),
             long_touch_for_reset=profile.info.get("longTouchForReset", False),
@@ -134,7 +134,7 @@ class State(Record, kw_only=True):
                 return credential
         return None
 
-    def discoverable(self, rp_id_hash: bytes | None = None) -> list[tuple[CredentialSource, Account]]:
+    def discoverable(self, rp_id_hash: bytes | None = None) -> list[tuple[CredentialSource, PasskeyEntities]]:
         """Newest first."""
         return [
             (credential, credential.account)

@@ -13,7 +13,7 @@ from bridge.ctap.names import Permission
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.encoding import Reply
 from bridge.virtual.authenticator.pin_protocol import KeyAgreement
-from bridge.virtual.authenticator.state import Fingerprint
+from bridge.virtual.authenticator.state import FingerprintTemplate
 
 TOKEN_FIRST_USE_SECONDS = 30
 TOKEN_LIFETIME_SECONDS = 600
@@ -49,7 +49,7 @@ class Sequence:
 
 @dataclass
 class PendingFingerprint:
-    fingerprint: Fingerprint
+    fingerprint: FingerprintTemplate
     remaining_samples: int
 
 

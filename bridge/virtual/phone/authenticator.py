@@ -25,14 +25,14 @@ from bridge.ctap.names import (
     MakeCredentialReply,
 )
 from bridge.ctap.status import ERR
-from bridge.virtual.authdata import Flags, attested_credential_data, authenticator_data
+from bridge.virtual.authdata import FlagBits, attested_credential_data, authenticator_data
 from bridge.virtual.authenticator import Gesture, User, encoding
 from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.keys import Algorithm, SigningKey
 from transports.deadline import Deadline
 
 _AAGUID = b"fido-bridgephone"
-_FLAGS = Flags.UP | Flags.UV | Flags.BE | Flags.BS
+_FLAGS = FlagBits.UP | FlagBits.UV | FlagBits.BE | FlagBits.BS
 _SALT_BYTES = 32
 
 

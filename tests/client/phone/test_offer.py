@@ -2,7 +2,7 @@ import pytest
 
 from bridge.client.options import CreationOptions, RequestOptions
 from bridge.client.phone.offer import calls_for_phone
-from bridge.client.webauthn.request import AssertionRequest, RegistrationRequest
+from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest
 from bridge.wire import codec
 from tests.rigs.daemon import creation_options, request_options
 
@@ -29,8 +29,8 @@ def allowing(*transports):
 )
 def test_a_sign_in_calls_for_a_phone_by_hint_transport_or_empty_list(members, offered):
     options = codec.convert(request_options() | members, RequestOptions)
-    assert calls_for_phone(AssertionRequest(options, "example.com", bytes(32))) is offered
-    assert not calls_for_phone(AssertionRequest(options, "example.com", bytes(32), user_presence=False))
+    assert calls_for_phone(AuthenticationRequest(options, "example.com", bytes(32))) is offered
+    assert not calls_for_phone(AuthenticationRequest(options, "example.com", bytes(32), user_presence=False))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from functools import partial
 from bridge.ctap.names import BioEnrollment, BioEnrollmentReply, BioSubcommand, Command, GetAssertion
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
-from bridge.virtual.authenticator.state import Fingerprint
+from bridge.virtual.authenticator.state import FingerprintTemplate
 from tests.lab.defect import defect as any_defect
 from tests.lab.mutations import accepts, ignores, on, refuses, replies
 
@@ -20,7 +20,7 @@ def only_pretends_to(action):
 @on(BIO)
 def keeps_a_cancelled_finger(call):
     if call.request[BioEnrollment.SUBCOMMAND] == BioSubcommand.CANCEL_CURRENT_ENROLLMENT:
-        call.authenticator.state.fingerprints.append(Fingerprint())
+        call.authenticator.state.fingerprints.append(FingerprintTemplate())
 
 
 def always_reports(**options):

@@ -7,7 +7,7 @@ from bridge.ctap.names import (
     PinSubcommand,
 )
 from bridge.ctap.status import ERR
-from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
+from bridge.virtual.authenticator.state import CredentialSource, PasskeyEntities, hash_rp_id
 from bridge.virtual.keys import SigningKey
 from tests.lab.defect import defect
 from tests.lab.mutations import accepts, ignores, on, replies
@@ -25,7 +25,7 @@ def holds_a_passkey(call):
                 rp_id_hash=hash_rp_id("example.org"),
                 algorithm=-7,
                 private_key=SigningKey.generate(-7).private_bytes(),
-                account=Account(rp_id="example.org", user_id=b"owner"),
+                account=PasskeyEntities(rp_id="example.org", user_id=b"owner"),
             )
         )
 

@@ -10,7 +10,7 @@ from webauthn.helpers import base64url_to_bytes as decode
 from webauthn.helpers import bytes_to_base64url as encode
 
 from bridge.ctap.names import Command, GetAssertion
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.virtual.authenticator import Authenticator, User
 from bridge.virtual.keys import SigningKey
 from tests.phones.caller import Caller, failure
@@ -132,7 +132,7 @@ def test_an_unsuitable_phone_is_sent_nothing(caller, phone, option, code):
 
 
 def test_a_prf_result_for_an_unverified_user_is_withheld(caller, monkeypatch):
-    monkeypatch.setattr("bridge.virtual.phone.authenticator._FLAGS", Flags.UP)
+    monkeypatch.setattr("bridge.virtual.phone.authenticator._FLAGS", FlagBits.UP)
     made = caller.create(creation_options(extensions={"prf": {"eval": {"first": ""}}}))
     assert results(made) == {"prf": {"enabled": True}}
     assert [event["reasonCode"] for event in caller.heard("notice")] == ["prf_needs_verification"]

@@ -16,7 +16,7 @@ from bridge.store import Attestation, Credential, Source
 from bridge.verify import base64url
 from bridge.virtual.attest.presets import PRESETS, RP_ID, Preset
 from bridge.virtual.attest.registration import NO_AAGUID
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.wire.codec import Binary, Message
 from bridge.wire.errors import INVALID_REQUEST
 
@@ -115,7 +115,7 @@ def _credential(preset: Preset) -> Credential:
         public_key=Binary(credential.key.cose_bytes()),
         algorithm=int(preset.algorithm),
         source=Source.SEED,
-        user_verified=Flags.UV in generated.recipe.flags,
+        user_verified=FlagBits.UV in generated.recipe.flags,
         aaguid=None if credential.aaguid == NO_AAGUID else str(UUID(bytes=credential.aaguid)),
         transports=list(generated.transports),
         format=preset.format,

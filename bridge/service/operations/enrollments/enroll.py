@@ -128,9 +128,7 @@ def claim(call: Call, session: Session, *, named: bool) -> None:
     if not named:
         session.current_info()  # A key behind a socket shows only now what it is.
         if (device := session.device).virtual:
-            raise VIRTUAL_KEY_NOT_NAMED(
-                f"{device.name} is passed over. To use it, add --device {device.path}."
-            )
+            raise VIRTUAL_KEY_NOT_NAMED(f"{device.name} is skipped. To use it, add --device {device.path}.")
     choose(session)
     session.candidate.claim()
     _refuse_during_reset(call)

@@ -146,7 +146,7 @@ def _advice(profile: Profile, entries: Sequence[Entry]) -> Iterator[Finding]:
     ):
         yield Finding(
             code="large_fleet",
-            message=f"Each new key is asked about all {size:,} enrolled ones, which takes ever longer. "
+            message=f"Each new key is asked about all {size:,} enrolled ones, which is slow. "
             "Add `identify_by: passkey` to the profile.",
         )
 

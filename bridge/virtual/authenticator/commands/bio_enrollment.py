@@ -12,7 +12,7 @@ from bridge.virtual.authenticator import verification
 from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.key import USER_ACTION_SECONDS, VirtualKey
 from bridge.virtual.authenticator.link import Link
-from bridge.virtual.authenticator.state import MAX_UV_RETRIES, Fingerprint
+from bridge.virtual.authenticator.state import MAX_UV_RETRIES, FingerprintTemplate
 from bridge.virtual.authenticator.user import Gesture
 from bridge.virtual.authenticator.volatile import PendingFingerprint
 
@@ -61,7 +61,7 @@ def bio_enrollment(
 def _enroll_begin(key: VirtualKey, arguments: Members, link: Link) -> Reply:
     if len(key.state.fingerprints) >= MAX_FINGERPRINTS:
         raise CtapError(ERR.FP_DATABASE_FULL)
-    enrollment = key.volatile.enrollment = PendingFingerprint(Fingerprint(), SAMPLES_PER_FINGERPRINT)
+    enrollment = key.volatile.enrollment = PendingFingerprint(FingerprintTemplate(), SAMPLES_PER_FINGERPRINT)
     reply = _capture(key, enrollment, arguments, link)
     return reply | {BioEnrollmentReply.TEMPLATE_ID: bytes(enrollment.fingerprint.id)}
 
@@ -116,7 +116,7 @@ def _remove(key: VirtualKey, arguments: Members, _: Link) -> None:
     key.state.fingerprints.remove(_find(key, arguments))
 
 
-def _find(key: VirtualKey, arguments: Members) -> Fingerprint:
+def _find(key: VirtualKey, arguments: Members) -> FingerprintTemplate:
     template_id = arguments.required(BioParams.TEMPLATE_ID, bytes)
     for fingerprint in key.state.fingerprints:
         if fingerprint.id == template_id:

@@ -19,7 +19,7 @@ from bridge.virtual.authenticator import entities, pin_protocol, verification
 from bridge.virtual.authenticator.encoding import Members, Reply
 from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
-from bridge.virtual.authenticator.state import Account, CredentialSource, hash_rp_id
+from bridge.virtual.authenticator.state import CredentialSource, PasskeyEntities, hash_rp_id
 
 _RP_ID_HASH_BYTES = 32
 
@@ -57,7 +57,7 @@ class _Request:
         if self.authorize(read_only=True) not in (None, rp_id_hash):
             raise CtapError(ERR.PIN_AUTH_INVALID)
 
-    def authorize_change(self) -> tuple[CredentialSource, Account]:
+    def authorize_change(self) -> tuple[CredentialSource, PasskeyEntities]:
         """The passkey that the request names."""
         descriptor = self.arguments.required_map(ManagementParams.CREDENTIAL_ID)
         credential_id = entities.read_credential_id(descriptor)
@@ -108,7 +108,7 @@ def _enumerate_rps(key: VirtualKey, request: _Request) -> Reply:
     return first() | {ManagementReply.TOTAL_RPS: len(accounts)}
 
 
-def _describe_rp(account: Account) -> Reply:
+def _describe_rp(account: PasskeyEntities) -> Reply:
     rp_id_hash = bytes(hash_rp_id(account.rp_id))
     return {ManagementReply.RP: entities.rp_entity(account), ManagementReply.RP_ID_HASH: rp_id_hash}
 
@@ -126,7 +126,7 @@ def _enumerate_credentials(key: VirtualKey, request: _Request) -> Reply:
     return first() | {ManagementReply.TOTAL_CREDENTIALS: len(passkeys)}
 
 
-def _describe_credential(key: VirtualKey, credential: CredentialSource, account: Account) -> Reply:
+def _describe_credential(key: VirtualKey, credential: CredentialSource, account: PasskeyEntities) -> Reply:
     reply: Reply = {
         ManagementReply.USER: entities.user_entity(account, with_names=True),
         ManagementReply.CREDENTIAL_ID: entities.descriptor(credential),

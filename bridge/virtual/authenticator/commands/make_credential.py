@@ -22,7 +22,7 @@ from bridge.virtual.authenticator.key import VirtualKey
 from bridge.virtual.authenticator.link import Link
 from bridge.virtual.authenticator.profile import SM2
 from bridge.virtual.authenticator.quirks import Quirk
-from bridge.virtual.authenticator.state import Account, CredentialSource, Protection, hash_rp_id
+from bridge.virtual.authenticator.state import CredentialSource, PasskeyEntities, Protection, hash_rp_id
 from bridge.virtual.keys import Algorithm, SigningKey
 
 _SM2_LABELS = {3: SM2, -1: 9}  # COSE's alg and crv.
@@ -162,7 +162,7 @@ def _new_credential(key: VirtualKey, rp_id: str, signing_key: SigningKey) -> Cre
     return credential
 
 
-def _make_room(key: VirtualKey, credential: CredentialSource, account: Account) -> None:
+def _make_room(key: VirtualKey, credential: CredentialSource, account: PasskeyEntities) -> None:
     """Step 17: a passkey replaces the one for the same RP and user ID."""
     for old, old_account in key.state.discoverable(credential.rp_id_hash):
         if old_account.user_id == account.user_id:

@@ -7,7 +7,7 @@ import pytest
 
 from bridge.verify import base64url
 from bridge.virtual.attest.registration import GeneratedCredential
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.virtual.keys import SigningKey
 from tests.rigs.daemon import ORIGIN
 
@@ -23,12 +23,12 @@ class Passkey:
         self.user_handle = None
         self.count = 0
 
-    def create(self, started, origin=ORIGIN, flags=Flags.UP):
+    def create(self, started, origin=ORIGIN, flags=FlagBits.UP):
         self.user_handle = started["publicKey"].get("user", {}).get("id")
         client_data = _client_data("webauthn.create", started, origin)
         return self.credential.register(client_data, flags).to_json("none", {}, ["usb"])
 
-    def get(self, started, origin=ORIGIN, flags=Flags.UP, count=None):
+    def get(self, started, origin=ORIGIN, flags=FlagBits.UP, count=None):
         self.count = self.count + 1 if count is None else count
         response = self.credential.assertion(_client_data("webauthn.get", started, origin), flags, self.count)
         response["response"]["userHandle"] = self.user_handle

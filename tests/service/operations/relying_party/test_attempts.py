@@ -6,7 +6,7 @@ import pytest
 from bridge.relying_party import attempts
 from bridge.store.records import now
 from bridge.verify import base64url
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from tests.rigs.daemon import ORIGIN
 from tests.service.operations.relying_party.app import App, Passkey
 from tests.store.samples import challenge, race, refused
@@ -84,7 +84,7 @@ def test_required_verification_is_enforced(app, ceremony, answer):
     with refused("user_not_verified"):
         app.finish(ceremony, started, answer(started))
     started = app.start(ceremony, "alice", userVerification="required")
-    finished = app.finish(ceremony, started, answer(started, flags=Flags.UP | Flags.UV))
+    finished = app.finish(ceremony, started, answer(started, flags=FlagBits.UP | FlagBits.UV))
     assert finished["verification"]["result"] == "pass"
 
 

@@ -3,7 +3,7 @@ from msgspec.structs import replace
 
 from bridge.store import Source, credential_id_hash
 from bridge.verify import base64url
-from bridge.virtual.authdata import Flags
+from bridge.virtual.authdata import FlagBits
 from bridge.virtual.keys import SigningKey
 from bridge.wire.errors import BridgeError
 from tests.rigs.daemon import ORIGIN
@@ -87,7 +87,7 @@ def test_start_for_an_unknown_user_looks_like_one_for_a_known_user(app):
 
 @pytest.mark.parametrize(
     "answer",
-    [{}, {"count": 0}, {"flags": Flags.UP | Flags.BE}, {"flags": 0}, {"origin": "https://example.org"}],
+    [{}, {"count": 0}, {"flags": FlagBits.UP | FlagBits.BE}, {"flags": 0}, {"origin": "https://example.org"}],
 )
 def test_finish_with_a_listed_id_fails_alike_for_known_and_unknown_users(app, answer):
     def error(name):
