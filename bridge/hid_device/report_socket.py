@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from bridge.hid_device.ctaphid import REPORT_SIZE
+from bridge.hid_device.ctaphid import CHANNEL_SIZE, REPORT_SIZE
 
 MAX_CLIENTS = 128  # Each has a thread.
 
@@ -24,9 +24,16 @@ class ReportSocket:
         self._clients: set[socket.socket] = set()
         self._lock = threading.Lock()
         self._bound = self._closed = False
+        self._on_hang_up: Callable[[int], None] = lambda _: None
 
-    def listen(self, receive: Callable[[bytes], None], mode: int = 0o600) -> None:
-        """`receive` is called on each client's own thread."""
+    def listen(
+        self,
+        receive: Callable[[bytes], None],
+        mode: int = 0o600,
+        on_hang_up: Callable[[int], None] = lambda _: None,
+    ) -> None:
+        """Both are called on each client's own thread. `on_hang_up` gets the channel that it used last."""
+        self._on_hang_up = on_hang_up
         _clear(self._path)
         os.fchmod(self._listener.fileno(), mode)  # Linux gives this mode to the file that bind creates.
         self._listener.bind(str(self._path))
@@ -67,8 +74,12 @@ class ReportSocket:
     def _serve(self, client: socket.socket, receive: Callable[[bytes], None]) -> None:
         with client:
             try:
+                channel = None
                 while report := _read(client):
+                    channel = int.from_bytes(report[:CHANNEL_SIZE])
                     receive(report)
+                if channel is not None:
+                    self._on_hang_up(channel)
             finally:
                 with self._lock:
                     self._clients.remove(client)

@@ -46,11 +46,12 @@ class HidServer:
             self._ctaphid.receive(report)
             self._start_work()
 
-    def abort(self) -> None:
-        """Drop the transaction in progress without a reply."""
+    def abort(self, channel: int | None = None) -> None:
+        """Drop the transaction in progress without a reply. With `channel`, only if it is on that one."""
         with self._changed:
-            self._ctaphid.abort()
-            self._changed.notify_all()
+            if (current := self._ctaphid.current) and channel in (None, current.channel):
+                self._ctaphid.abort()
+                self._changed.notify_all()
 
     def _start_work(self) -> None:
         self._changed.notify_all()

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from weakref import WeakSet
 
 from fido2.hid import CAPABILITY, CTAPHID
 
@@ -46,6 +47,7 @@ class Card:
     def __init__(self, device: NfcDevice, deadline: Deadline) -> None:
         self.device = device
         self.lifted = False
+        self.left_behind: WeakSet[Card] = WeakSet()  # The cards that were on other readers at its lift.
         self.has_wrong_pins = False
         self.turn = 0  # Within one turn, nobody else has sent the card anything.
         self.info: bytes | None = None  # Its last reply to getInfo, unless that is out of date.

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
+from weakref import WeakSet
 
 from bridge.relay.card import Card
 from transports.deadline import Deadline
@@ -43,11 +44,11 @@ class Cards:
 
         self._unsubscribe = monitor.subscribe(listen, replay=True)
 
-    def wait(self, deadline: Deadline, other_than: Card | None = None) -> Card:
+    def wait(self, deadline: Deadline, other_than: Container[Card] = ()) -> Card:
         """The newest card, as soon as there is one."""
 
         def candidates() -> list[Card]:
-            return [card for card in self.present if card is not other_than]
+            return [card for card in self.present if card not in other_than]
 
         with self._changed:
             while not wait_until(self._changed, candidates, deadline):
@@ -58,9 +59,11 @@ class Cards:
         """A command can learn of a lift before pcscd announces it."""
         with self._changed:
             stay = self._stays.pop(device, None)
+            others = tuple(card for card in self.present if card.device is not device)
             for card in self.present:
-                card.lifted |= card.device is device
-            self.present = tuple(card for card in self.present if not card.lifted)
+                if card not in others:
+                    card.left_behind, card.lifted = WeakSet(others), True
+            self.present = others
         if stay:
             stay.cancel()
 

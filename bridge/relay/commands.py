@@ -60,6 +60,11 @@ class Summary:
         return self.uses_shared_secret or self.uses_token or self.command in _SERIES
 
     @property
+    def starts_over(self) -> bool:
+        """Whether a program asks this before it asks its user for a PIN."""
+        return self.command == Command.GET_INFO or self.pin_subcommand == PinSubcommand.GET_PIN_RETRIES
+
+    @property
     def changes_info(self) -> bool:
         changes_pin = self.pin_subcommand in (PinSubcommand.SET_PIN, PinSubcommand.CHANGE_PIN)
         enrolls = self.command in (Command.BIO_ENROLLMENT, Command.BIO_ENROLLMENT_PREVIEW)

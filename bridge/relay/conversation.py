@@ -7,7 +7,7 @@ a lift, decrypts it to nonsense and counts that as a wrong PIN. So such a comman
 from __future__ import annotations
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fido2.hid import CTAPHID
 
@@ -18,6 +18,12 @@ from bridge.relay.commands import Summary
 from transports.device import Connection
 
 MAX_CONVERSATIONS = 256
+
+_GET_A_TOKEN = (
+    PinSubcommand.GET_PIN_TOKEN,
+    PinSubcommand.GET_TOKEN_USING_PIN,
+    PinSubcommand.GET_TOKEN_USING_UV,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,17 +41,32 @@ class Conversation:
         self.card: Card | None = None  # The last that answered.
         self._meant_for: Identity | None = None  # The card that the program takes itself to be talking to.
         self._agreement: _KeyAgreement | None = None
+        self._token_from: Card | None = None
+        self._probed_site: str | None = None
+
+    def with_site(self, summary: Summary) -> Summary:
+        """A key agreement names no site, but a program often asks silently for its credential just before."""
+        if summary.command == Command.CLIENT_PIN:
+            return replace(summary, site=summary.site or self._probed_site)
+        self._probed_site = summary.site if summary.silent else None
+        return summary
+
+    def other_cards(self, summary: Summary) -> tuple[Card, ...]:
+        """Those that were on other readers when this program's card was lifted, and so are not that card."""
+        if self.card is None or summary.command is None or summary.starts_over:
+            return ()
+        return tuple(self.card.left_behind)
 
     def is_broken_off(self, summary: Summary) -> bool:
         """Whether the command needs a secret that no card on a reader has. Waiting would not help it."""
-        if not self._agreement:
-            return summary.uses_shared_secret
-        return self._agreement.card.lifted and (summary.uses_shared_secret or summary.uses_token)
+        if summary.uses_shared_secret:
+            return not self._agreement or self._agreement.card.lifted
+        return summary.uses_token and self._token_from is not None and self._token_from.lifted
 
     def may_send(self, summary: Summary, card: Card, connection: Connection) -> bool:
-        agreement = self._agreement
         if not summary.uses_shared_secret:
-            return not (summary.uses_token and agreement and agreement.card is not card)
+            return not summary.uses_token or self._token_from in (None, card)
+        agreement = self._agreement
         if not agreement or agreement.card is not card or card.identity != self._meant_for:
             return False
         # Between two turns, another program may have reset the card or made it choose a new key.
@@ -55,13 +76,12 @@ class Conversation:
 
     def note(self, summary: Summary, card: Card, request: bytes, reply: bytes) -> None:
         self.card = card
-        starts_over = (
-            summary.command == Command.GET_INFO or summary.pin_subcommand == PinSubcommand.GET_PIN_RETRIES
-        )
-        if starts_over or self._meant_for is None:
+        if summary.starts_over or self._meant_for is None:
             self._meant_for = card.identity
         if summary.pin_subcommand == PinSubcommand.GET_KEY_AGREEMENT and reply[0] == ERR.SUCCESS:
             self._agreement = _KeyAgreement(card, card.turn, request, reply)
+        if summary.pin_subcommand in _GET_A_TOKEN and reply[0] == ERR.SUCCESS:
+            self._token_from = card
 
 
 class Conversations:

@@ -48,7 +48,7 @@ class RelayKey:
     """`answer` takes one request at a time.
 
     `beside_usb_key` says whether a wait could hold up another key. Then, with no card there, only a program
-    that has been talking to a card is kept waiting or, with `always`, one that asks for the user.
+    that has been talking to a card is kept waiting.
     """
 
     def __init__(
@@ -56,13 +56,11 @@ class RelayKey:
         cards: Cards,
         prompt: TapPrompt,
         *,
-        always: bool = True,
         beside_usb_key: Callable[[], bool] = lambda: False,
         max_request_size: int = MAX_MESSAGE_SIZE,
     ) -> None:
         self._cards = cards
         self._prompt = prompt
-        self._always = always
         self._beside_usb_key = beside_usb_key
         self._max_request_size = max_request_size
         self._conversations = Conversations()
@@ -80,10 +78,12 @@ class RelayKey:
 
     def answer(self, request: Request) -> bytes | Error:
         is_cbor = request.command == CTAPHID.CBOR
+        conversation = self._conversations.on(request.channel)
         summary = (summarize_cbor if is_cbor else summarize_u2f)(request.data)
         fields = {"command": summary.name, "site": summary.site}
         try:
-            reply = (None if is_cbor else u2f_fault(request.data)) or self._relay(request, summary)
+            refusal = None if is_cbor else u2f_fault(request.data)
+            reply = refusal or self._relay(request, conversation.with_site(summary), conversation)
         except TransportError as error:
             reply = bytes([_status_for(error)]) if is_cbor else Error.OTHER
             fields["reason"] = error.code
@@ -92,9 +92,8 @@ class RelayKey:
             return _limit_message_size(reply, self._max_request_size)
         return reply
 
-    def _relay(self, request: Request, summary: Summary) -> bytes | Error:
-        conversation = self._conversations.on(request.channel)
-        used_up: Card | None = None
+    def _relay(self, request: Request, summary: Summary, conversation: Conversation) -> bytes | Error:
+        used_up: tuple[Card, ...] = ()
         with request.deadline.within(COMMAND_SECONDS) as deadline:
             while True:
                 if conversation.is_broken_off(summary):
@@ -110,7 +109,7 @@ class RelayKey:
                 if summary.uses_token:  # It would not outlast the lift, so the program must start again.
                     self._prompt.show(summary, BRIEF_SECONDS, again=True)
                     return reply
-                used_up = card
+                used_up = self._cards.present  # A card that lies on another reader is no new tap.
 
     def _find_card(
         self,
@@ -118,16 +117,17 @@ class RelayKey:
         summary: Summary,
         conversation: Conversation,
         deadline: Deadline,
-        used_up: Card | None,
+        used_up: tuple[Card, ...],
     ) -> Card | bytes | Error:
         """A card, or the reply to give for want of one."""
-        if present := [card for card in self._cards.present if card is not used_up]:
+        cards = self._cards.present  # Read first: a lift notes the cards left behind before it changes this.
+        passed_over = (*used_up, *conversation.other_cards(summary))
+        if present := [card for card in cards if card not in passed_over]:
             self._prompt.close()
             return conversation.card if conversation.card in present else present[-1]
-        in_the_way = conversation.card is None and self._beside_usb_key()
-        if in_the_way and not self._always:
+        if conversation.card is None and self._beside_usb_key():
             return no_card.stand_aside(summary)
-        if reply := no_card.answer_at_once(summary, self._cards.latest, beside_usb_key=in_the_way):
+        if reply := no_card.answer_at_once(summary, self._cards.latest):
             return reply
         if request.command == CTAPHID.MSG and not summary.silent:
             # U2F has no keepalives: the program asks again. To a silent check, 6985 would mean "mine".
@@ -135,12 +135,12 @@ class RelayKey:
             with deadline.within(U2F_POLL_SECONDS) as wait, suppress(TimedOut):
                 return self._cards.wait(wait)
             return no_card.SW_TOUCH_NEEDED
-        self._prompt.show(summary, TAP_SECONDS, again=used_up is not None)
+        self._prompt.show(summary, TAP_SECONDS, again=bool(used_up))
         request.set_waiting(True)
         log.info("waiting for a tap", extra={"fields": {"command": summary.name, "site": summary.site}})
         try:
             with deadline.within(TAP_SECONDS) as wait:
-                return self._cards.wait(wait, other_than=used_up)
+                return self._cards.wait(wait, other_than=passed_over)
         finally:
             request.set_waiting(False)
             self._prompt.close()
@@ -163,11 +163,8 @@ class RelayKey:
                 sent = True
                 if summary.changes_info:
                     card.info = None
-                if tries_pin := summary.pin_subcommand in _TRY_A_PIN:
-                    had_wrong_pins, card.has_wrong_pins = (
-                        card.has_wrong_pins,
-                        True,
-                    )  # Until it says otherwise.
+                had_wrong_pins, tries_pin = card.has_wrong_pins, summary.pin_subcommand in _TRY_A_PIN
+                card.has_wrong_pins |= tries_pin  # Until the card says otherwise.
                 reply = connection.call(request.command, request.data)
                 if tries_pin and reply[0] not in _WRONG_PIN:
                     card.has_wrong_pins = had_wrong_pins and reply[0] != ERR.SUCCESS

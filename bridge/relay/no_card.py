@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from bridge.ctap.names import Command
-from bridge.ctap.status import ERR
 from bridge.hid_device.ctaphid import Error
 from bridge.relay.card import Card
 from bridge.relay.commands import U2F_AUTHENTICATE, U2F_REGISTER, U2F_VERSION, Summary
@@ -26,14 +25,10 @@ def stand_aside(summary: Summary) -> bytes | Error:
     return _AS_AN_EMPTY_KEY.get(summary.instruction, Error.INVALID_CMD)
 
 
-def answer_at_once(summary: Summary, latest: Card | None, *, beside_usb_key: bool) -> bytes | Error | None:
+def answer_at_once(summary: Summary, latest: Card | None) -> bytes | None:
     """None if the request is to wait for a tap."""
     if summary.instruction == U2F_VERSION:
         return _VERSION
     if summary.command == Command.GET_INFO and latest and latest.info:
         return latest.info  # Programs ask this of every key. The request that follows names the site.
-    if beside_usb_key and summary.silent and summary.command:
-        return bytes([ERR.NO_CREDENTIALS])
-    if beside_usb_key and (summary.silent or summary.command == Command.GET_INFO):
-        return stand_aside(summary)
     return None

@@ -31,10 +31,10 @@ def on_socket(cards: Cards, notify: Notify, path: Path) -> Iterator[None]:
         undo.callback(server.abort)
         undo.callback(socket.close)
         try:
-            socket.listen(server.receive)
+            socket.listen(server.receive, on_hang_up=server.abort)
         except OSError as error:
             remedy = (
-                "Stop what is serving there, or choose another path."
+                "Another program or a file has that path. Stop the program, or choose another path."
                 if error.errno == errno.EADDRINUSE
                 else "Choose a path of at most 107 bytes, in a folder that you may write to."
             )
@@ -49,11 +49,7 @@ def on_uhid(cards: Cards, notify: Notify, *, always: bool) -> Iterator[None]:
     except OSError as error:
         raise uhid_access.explain(error) from None
     key = RelayKey(
-        cards,
-        TapPrompt(notify),
-        always=always,
-        beside_usb_key=usb_key_present,
-        max_request_size=MAX_REQUEST_SIZE,
+        cards, TapPrompt(notify), beside_usb_key=usb_key_present, max_request_size=MAX_REQUEST_SIZE
     )
     server = HidServer(Ctaphid(key, uhid.send), key.answer)
 

@@ -68,20 +68,11 @@ def try_pin(ctap, pin):
     return ClientPin(ctap).get_pin_token(pin, ClientPin.PERMISSION.GET_ASSERTION, SITE)
 
 
-class Relay:
-    def __init__(self, stack, path, **options):
-        self._stack, self.path = stack, path
+class Desktop:
+    def __init__(self):
         self.prompts, self.showing = queue.SimpleQueue(), False
-        self.monitor = stack.enter_context(Monitor(usb=False, nfc=False))
-        self.cards = stack.enter_context(closing(Cards()))
-        self.cards.follow(self.monitor)
-        key, port = RelayKey(self.cards, TapPrompt(self._notify), **options), ReportSocket(path)
-        server = HidServer(Ctaphid(key, port.send), key.answer)
-        stack.callback(server.abort)
-        stack.callback(port.close)
-        port.listen(server.receive)
 
-    def _notify(self, title, text, seconds):
+    def notify(self, title, text, seconds):
         self.showing = True
         self.prompts.put((title, text))
         return self
@@ -91,6 +82,20 @@ class Relay:
 
     def next_prompt(self):
         return self.prompts.get(timeout=PATIENCE)
+
+
+class Relay(Desktop):
+    def __init__(self, stack, path, **options):
+        super().__init__()
+        self._stack, self.path = stack, path
+        self.monitor = stack.enter_context(Monitor(usb=False, nfc=False))
+        self.cards = stack.enter_context(closing(Cards()))
+        self.cards.follow(self.monitor)
+        key, port = RelayKey(self.cards, TapPrompt(self.notify), **options), ReportSocket(path)
+        server = HidServer(Ctaphid(key, port.send), key.answer)
+        stack.callback(server.abort)
+        stack.callback(port.close)
+        port.listen(server.receive, on_hang_up=server.abort)
 
     def tap(self, authenticator=None, **options):
         before = self.cards.latest

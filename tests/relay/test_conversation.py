@@ -8,7 +8,7 @@ from bridge.ctap.status import ERR
 from bridge.relay.conversation import MAX_CONVERSATIONS, Conversations
 from bridge.virtual.authenticator import Authenticator, profiles
 from bridge.virtual.wire import Direction
-from tests.relay.rig import DIGEST, PIN, SITE, status_of, try_pin
+from tests.relay.rig import DIGEST, PATIENCE, PIN, SITE, status_of, try_pin
 
 FULL = 8
 
@@ -74,6 +74,24 @@ def test_a_pin_typed_for_one_card_is_not_tried_on_another(relay, differs_in):
     assert try_pin(ctap, "another")
 
 
+def test_after_a_lift_a_pin_is_not_tried_on_a_like_card_on_another_reader(relay, meanwhile):
+    relay.tap(other := Authenticator(pin="another"))
+    card, ctap = relay.tap(Authenticator(pin=PIN)), relay.ctap()
+    card.unplug()
+    token = meanwhile(try_pin, ctap, PIN)
+    relay.next_prompt()
+    card.plug()
+    assert (bool(token.result(PATIENCE)), other.state.pin.retries) == (True, FULL)
+
+
+def test_a_program_that_starts_over_gets_the_card_on_the_other_reader(relay):
+    relay.tap(Authenticator(pin="another"))
+    card, ctap = relay.tap(Authenticator(pin=PIN)), relay.ctap()
+    card.unplug()
+    ctap.get_info()
+    assert try_pin(ctap, "another")
+
+
 def test_a_card_with_a_new_random_uid_is_taken_for_the_same(relay):
     card = relay.tap(authenticator := Authenticator(pin=PIN), intercept=reader_reports(b"\x08one"))
     ctap = relay.ctap()
@@ -82,12 +100,15 @@ def test_a_card_with_a_new_random_uid_is_taken_for_the_same(relay):
     assert try_pin(ctap, PIN)
 
 
-def test_a_token_is_not_shown_to_another_card(relay):
+@pytest.mark.parametrize("agrees_again", [False, True])
+def test_a_token_is_not_shown_to_another_card(relay, agrees_again):
     card, ctap = relay.tap(Authenticator(pin=PIN)), relay.ctap()
     protocol = ClientPin(ctap).protocol
     proof = {"pin_uv_param": protocol.authenticate(try_pin(ctap, PIN), DIGEST), "pin_uv_protocol": 2}
     card.unplug()
     relay.tap(other := Authenticator(pin=PIN))
+    if agrees_again:  # As for hmac-secret.
+        begin_exchange(ctap)
     assert status_of(ctap.get_assertion, SITE, DIGEST, **proof) == ERR.PIN_AUTH_INVALID
     assert "getAssertion" not in other.commands
 

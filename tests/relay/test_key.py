@@ -2,6 +2,7 @@ import logging
 import threading
 
 import pytest
+from fido2 import cbor
 from fido2.ctap import STATUS
 from fido2.ctap1 import ApduError, Ctap1
 from fido2.ctap2 import Ctap2
@@ -67,12 +68,39 @@ def test_the_prompt_names_the_site_and_goes_with_the_tap(relay, meanwhile):
     assert (signed.result(PATIENCE).credential, relay.showing) == (allowed[0], False)
 
 
+@pytest.mark.parametrize(
+    ("finished", "text"),
+    [(False, "A program wants to use your key: example.com"), (True, "A program wants to use your key.")],
+)
+def test_the_prompt_for_a_pin_names_the_site_of_a_sign_in_under_way(relay, meanwhile, finished, text):
+    card, ctap = relay.tap(Authenticator(pin=PIN)), relay.ctap()
+    allowed = register(ctap)
+    ctap.get_assertion(SITE, DIGEST, allowed, options=SILENT)
+    if finished:
+        ctap.get_assertion(SITE, DIGEST, allowed)
+    card.unplug()
+    token = meanwhile(try_pin, ctap, PIN)
+    shown = relay.next_prompt()[1]
+    card.plug()
+    assert (shown, bool(token.result(PATIENCE))) == (text, True)
+
+
 def test_cancel_ends_the_wait_for_a_tap(relay, meanwhile):
     cancel = threading.Event()
     reply = meanwhile(relay.device().call, CTAPHID.CBOR, b"\x0b", cancel)
     relay.next_prompt()
     cancel.set()
     assert (reply.result(PATIENCE), relay.showing) == (bytes([ERR.KEEPALIVE_CANCEL]), False)
+
+
+def test_a_request_goes_on_when_another_program_hangs_up(relay, meanwhile):
+    other = relay.device()
+    other.ping(b"")
+    reply = meanwhile(relay.device().call, CTAPHID.CBOR, b"\x0b")
+    relay.next_prompt()
+    other.close()
+    relay.tap()
+    assert reply.result(PATIENCE) == bytes([ERR.SUCCESS])
 
 
 def test_cancel_reaches_a_card_that_waits_for_its_button(relay, meanwhile):
@@ -119,8 +147,19 @@ def test_a_tap_that_has_been_used_is_asked_for_again(relay, meanwhile):
     assert signed.result(PATIENCE).credential == allowed[0]
 
 
-def test_lingering_beside_a_usb_key_it_keeps_no_new_program_waiting(start_relay):
-    relay = start_relay(always=False, beside_usb_key=lambda: True)
+def test_a_card_that_lies_on_another_reader_is_not_taken_for_a_new_tap(relay, meanwhile):
+    relay.tap(other := Authenticator())
+    card, ctap = relay.tap(Authenticator(quirks=[Quirk.ONE_PRESENCE_PER_TAP])), relay.ctap()
+    register(ctap)
+    made = meanwhile(register, ctap)
+    relay.next_prompt()
+    card.replug()
+    assert made.result(PATIENCE)
+    assert "makeCredential" not in other.commands
+
+
+def test_without_a_card_beside_a_usb_key_it_keeps_no_new_program_waiting(start_relay):
+    relay = start_relay(beside_usb_key=lambda: True)
     relay.tap().unplug()
     device = relay.device()
     assert status_of(Ctap2, device) == ERR.INVALID_COMMAND
@@ -129,8 +168,8 @@ def test_lingering_beside_a_usb_key_it_keeps_no_new_program_waiting(start_relay)
     assert relay.prompts.empty()
 
 
-def test_lingering_beside_a_usb_key_it_still_waits_for_the_cards_own_program(start_relay, meanwhile):
-    relay = start_relay(always=False, beside_usb_key=lambda: True)
+def test_without_a_card_beside_a_usb_key_it_still_waits_for_the_cards_own_program(start_relay, meanwhile):
+    relay = start_relay(beside_usb_key=lambda: True)
     card, ctap = relay.tap(Authenticator(pin=PIN)), relay.ctap()
     card.unplug()
     token = meanwhile(try_pin, ctap, PIN)
@@ -139,11 +178,15 @@ def test_lingering_beside_a_usb_key_it_still_waits_for_the_cards_own_program(sta
     assert token.result(PATIENCE)
 
 
-def test_always_there_beside_a_usb_key_it_answers_silent_requests_at_once(start_relay):
-    relay = start_relay(always=True, beside_usb_key=lambda: True)
-    assert status_of(relay.ctap) == ERR.INVALID_COMMAND
-    relay.tap().unplug()
-    assert status_of(relay.ctap().get_assertion, SITE, DIGEST, options=SILENT) == ERR.NO_CREDENTIALS
+@pytest.mark.parametrize(
+    "members",
+    [(2, {1: SITE, 2: DIGEST, 5: SILENT}), (2, {1: SITE, 2: DIGEST}), (6, {1: 2, 2: 2})],
+    ids=["silent", "sign-in", "key agreement"],
+)
+def test_before_the_first_tap_beside_a_usb_key_no_request_waits(start_relay, members):
+    relay = start_relay(beside_usb_key=lambda: True)
+    request = bytes([members[0]]) + cbor.encode(members[1])
+    assert status_of(relay.device().call, CTAPHID.CBOR, request) == ERR.INVALID_COMMAND
     assert relay.prompts.empty()
 
 
