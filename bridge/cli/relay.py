@@ -44,6 +44,13 @@ def _reader_spec(_: click.Context, __: click.Parameter, name: str | None) -> str
 
 @click.command()
 @click.option("--reader", metavar="NAME", callback=_reader_spec, help="Only readers with NAME in their name.")
+@click.option(
+    "--exclude-reader",
+    "excluded",
+    metavar="NAME",
+    multiple=True,
+    help="Leave alone the readers with NAME in their name. May be repeated.",
+)
 @click.option("--always", is_flag=True, help="Keep the USB key present even without a card.")
 @click.option(
     "--socket",
@@ -55,7 +62,12 @@ def _reader_spec(_: click.Context, __: click.Parameter, name: str | None) -> str
 @click.option("--send-prompts", is_flag=True, hidden=True)
 @click.option("--show-prompts", "only_prompts", is_flag=True, hidden=True)
 def relay(
-    reader: str | None, always: bool, socket: Path | None, send_prompts: bool, only_prompts: bool
+    reader: str | None,
+    excluded: tuple[str, ...],
+    always: bool,
+    socket: Path | None,
+    send_prompts: bool,
+    only_prompts: bool,
 ) -> None:
     """Present an NFC key or smart card as a USB key, until interrupted.
 
@@ -75,7 +87,7 @@ def relay(
         stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         if send_prompts:
             notify = stack.enter_context(closing(PromptSocket(SYSTEM_PROMPTS))).notify
-        excluded, specs = config.transports.exclude_readers, [reader] if reader else []
+        excluded, specs = (*config.transports.exclude_readers, *excluded), [reader] if reader else []
         monitor = stack.enter_context(Monitor(usb=False, excluded_readers=excluded, specs=specs))
         if problem := monitor.problems().get("nfc"):
             if problem == NO_NFC_LIBRARY:
