@@ -21,9 +21,9 @@ pytestmark = pytest.mark.pcscd
 
 
 @pytest.fixture
-def relay(pcscd, short_path):
+def relay(pcscd, short_path, request):
     log, path = short_path / "log", short_path / "relay.sock"
-    command = [COMMAND, "relay", "--socket", path, "--reader", READERS[1]]
+    command = [COMMAND, "relay", "--socket", path, *getattr(request, "param", ["--reader", READERS[1]])]
     with log.open("w") as output, subprocess.Popen(command, stderr=output) as process:
         try:
             process.path = path
@@ -44,6 +44,7 @@ def test_the_labs_hid_group_passes(relay, pcscd, cli):
     assert {name: status for name, status in results.items() if status != "passed"} == {"hid.wink": "skipped"}
 
 
+@pytest.mark.parametrize("relay", [["--reader", READERS[1]], ["--exclude-reader", READERS[0]]], indirect=True)
 def test_it_keeps_to_its_reader_and_stops_without_resetting_the_card(relay, pcscd):
     pcscd.tap(ours := Card(Authenticator()), reader=1)
     pcscd.tap(other := Card(Authenticator()), reader=0)
