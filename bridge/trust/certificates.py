@@ -1,6 +1,7 @@
 """Certificates as path validation needs them: parsed once, and read from what people save.
 
 OpenSSL and `x509` do the parsing, because `cryptography` refuses several roots in the FIDO metadata.
+Libraries are imported late, because many commands name these types and never meet a certificate.
 """
 
 from __future__ import annotations
@@ -9,23 +10,24 @@ import base64
 import hashlib
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-from asn1crypto import core, pem
 from msgspec import Struct
-from OpenSSL import crypto
 
 from bridge.files.textfile import decode_text
 from bridge.trust.reasons import INVALID_CERTIFICATE
 from bridge.verify.formats import x509
-from bridge.verify.formats.asn1 import Element, split
+from bridge.verify.formats.asn1 import split
+
+if TYPE_CHECKING:
+    from OpenSSL import crypto
 
 MAX_BYTES = 16 << 10
 DER_SEQUENCE_STARTS = (b"\x30\x81", b"\x30\x82", b"\x30\x83")
 
 _RSA_2048_BYTES = 256
-_TIMES = {core.UTCTime.tag: core.UTCTime, core.GeneralizedTime.tag: core.GeneralizedTime}
 _PEM = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----(.*?)(-----|\Z)", re.DOTALL)
 _ABBREVIATIONS = {
     x509.COMMON_NAME: "CN",
@@ -68,12 +70,16 @@ class Certificate:
 
     @property
     def pem(self) -> str:
+        from asn1crypto import pem
+
         return str(pem.armor("CERTIFICATE", self.der).decode())
 
 
 @lru_cache(maxsize=512)
 def load(der: bytes) -> Certificate:
     """Raises ValueError. A whole batch of keys shares one certificate, so leaves are worth caching too."""
+    from OpenSSL import crypto
+
     if len(der) > MAX_BYTES:
         raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
     try:
@@ -89,6 +95,8 @@ def load(der: bytes) -> Certificate:
 
 def identity_of(certificate: crypto.X509) -> bytes:
     """What tells certificates apart once OpenSSL has read them, which may have tidied their encoding."""
+    from OpenSSL import crypto
+
     return crypto.dump_certificate(crypto.FILETYPE_ASN1, certificate)
 
 
@@ -154,7 +162,7 @@ def _ascii(data: bytes) -> bytes:
 
 
 def _summarize(fields: x509.Fields, fingerprint: str) -> CertificateSummary:
-    not_before, not_after = map(_moment, split(fields.validity.contents))
+    not_before, not_after = map(x509.read_time, split(fields.validity.contents))
     _, public_key = split(fields.key_info.contents)
     return CertificateSummary(
         subject=_distinguished_name(fields.subject),
@@ -169,13 +177,6 @@ def _summarize(fields: x509.Fields, fingerprint: str) -> CertificateSummary:
             x509.is_ca(extension) for oid, extension in fields.extensions if oid == x509.BASIC_CONSTRAINTS
         ),
     )
-
-
-def _moment(time: Element) -> datetime:
-    moment = _TIMES[time.identifier](contents=time.contents).native
-    if not isinstance(moment, datetime):  # asn1crypto has a type of its own for the year 0.
-        raise ValueError("the date is out of range")
-    return moment.astimezone(UTC)
 
 
 def _distinguished_name(name: x509.Attributes) -> str:

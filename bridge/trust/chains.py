@@ -57,13 +57,13 @@ def _validate(
     known = {certificate.identity: certificate for certificate in (*pool, *anchors, leaf)}
     context = crypto.X509StoreContext(store, leaf.openssl, [certificate.openssl for certificate in pool])
     try:
-        path = [known[identity_of(each)] for each in context.get_verified_chain()]
+        issuers = [known[identity_of(each)] for each in context.get_verified_chain()[1:]]
     except crypto.X509StoreContextError as error:
         number, _, text = error.errors
         culprit = known.get(identity_of(error.certificate), leaf)
         raise _explain(_FAULTS.get(number, rules.CHAIN_INVALID), text, culprit, anchors, at) from None
     # For a leaf that is itself an anchor, OpenSSL may hand back the issuers above it too, unchecked.
-    return path[:1] if leaf in anchors else path
+    return [leaf] if leaf in anchors else [leaf, *issuers]
 
 
 def _explain(

@@ -96,13 +96,13 @@ def _parse_credential(raw: bytes) -> tuple[AttestedCredential, int, bool]:
     key_start = _CREDENTIAL_ID + int.from_bytes(raw[_ID_LENGTH:_CREDENTIAL_ID])
     if len(raw) <= key_start:
         raise _truncated(raw, key_start + 1, "the attested credential that AT announces")
-    key = cbor.decode_from(raw, key_start, "The credential public key")
+    key, is_sorted = CoseKey.read(raw, key_start)
     credential = AttestedCredential(
         aaguid=UUID(bytes=raw[_AAGUID:_ID_LENGTH]),
         credential_id=raw[_CREDENTIAL_ID:key_start],
-        public_key=CoseKey.load(key.value, raw[key_start : key.end]),
+        public_key=key,
     )
-    return credential, key.end, key.is_sorted
+    return credential, key_start + len(key.encoded), is_sorted
 
 
 def _parse_extensions(raw: bytes, start: int) -> tuple[Mapping[str, Any], int, bool]:

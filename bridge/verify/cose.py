@@ -56,8 +56,16 @@ class CoseKey:
     def parse(encoded: bytes) -> CoseKey:
         """Parse and validate a key. Recent ones are remembered, since loading one is slow."""
         if usual := _USUAL_KEY.fullmatch(encoded):
-            return CoseKey(bytes(encoded), ES256, _load_point(_P256, *usual.groups()))
+            return _load_usual(usual)
         return CoseKey.load(cbor.decode(encoded, "The credential public key").value, encoded)
+
+    @staticmethod
+    def read(data: bytes, start: int) -> tuple[CoseKey, bool]:
+        """Parse and validate the key at `start`, whatever follows it. Also whether its CBOR is sorted."""
+        if usual := _USUAL_KEY.match(data, start):
+            return _load_usual(usual), True
+        item = cbor.decode_from(data, start, "The credential public key")
+        return CoseKey.load(item.value, data[start : item.end]), item.is_sorted
 
     @staticmethod
     def load(parameters: object, encoded: bytes) -> CoseKey:
@@ -106,6 +114,10 @@ class CoseKey:
             raise rules.SIGNATURE_INVALID(
                 f"The signature was not made by this credential's {self.algorithm.name} key over this data."
             )
+
+
+def _load_usual(key: re.Match[bytes]) -> CoseKey:
+    return CoseKey(bytes(key[0]), ES256, _load_point(_P256, key[1], key[2]))
 
 
 def _load_ec2(parameters: Parameters) -> PublicKeyTypes:

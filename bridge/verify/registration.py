@@ -139,5 +139,5 @@ def _copies_agree(
     return (
         response.get("authenticatorData") in (None, base64url.encode(auth_data.raw))
         and response.get("publicKeyAlgorithm") in (None, key.algorithm.identifier)
-        and response.get("publicKey") in (None, base64url.encode(key.spki))
+        and (response.get("publicKey") is None or response["publicKey"] == base64url.encode(key.spki))
     )

@@ -2,13 +2,16 @@
 
 Certificates are burnt into keys for life, and some have slips in their DER (a default spelled out, a serial
 number that is negative) which `cryptography` refuses to load. `asn1crypto`'s schema takes them, but costs
-more than checking all the signatures of a chain. Every function here raises ValueError.
+more than checking all the signatures of a chain, and is slow to import.
+Every function here raises ValueError.
 """
 
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from asn1crypto import core
 from msgspec import Struct
 
 from bridge.verify.formats.asn1 import Element, expect, split
@@ -24,10 +27,13 @@ _STANDARD_EXTENSIONS = {
     **{f"2.5.29.{number}": _SEQUENCE for number in (9, 16, 17, 18, 19, 30, 31, 32, 33, 35, 36, 37, 46)},
 }
 _ENCODINGS = {
-    core.TeletexString.tag: "latin-1",  # As OpenSSL reads it.
-    core.BMPString.tag: "utf-16-be",
-    core.UniversalString.tag: "utf-32-be",
+    0x14: "latin-1",  # TeletexString, as OpenSSL reads it.
+    0x1C: "utf-32-be",  # UniversalString
+    0x1E: "utf-16-be",  # BMPString
 }
+_UTC_TIME, _GENERALIZED_TIME = 0x17, 0x18
+# The two forms of RFC 5280 4.1.2.5, each with its header.
+_USUAL_TIME = re.compile(rb"(?:\x17\x0d|\x18\x0f(\d\d))(\d{6})(\d{6}Z)")
 
 Attributes = tuple[tuple[str, str], ...]
 """A distinguished name as pairs of OID and text, whichever way its RDNs group them."""
@@ -66,6 +72,7 @@ def read_fields(der: bytes) -> Fields:
     _take(elements, -1, _SUBJECT_ID)
     _take(elements, -1, _ISSUER_ID)
     serial_number, _, issuer, validity, subject, key_info = expect(elements, _INTEGER, *[_SEQUENCE] * 5)
+    entries = _each(_only(extensions.contents, _SEQUENCE), _SEQUENCE) if extensions else []
     return Fields(
         version=1 + _integer(_only(version.contents, _INTEGER)) if version else 1,
         serial_number=_integer(serial_number.contents),
@@ -73,7 +80,7 @@ def read_fields(der: bytes) -> Fields:
         validity=validity,
         subject=read_name(subject.contents),
         key_info=key_info,
-        extensions=_extensions(_only(extensions.contents, _SEQUENCE)) if extensions else (),
+        extensions=tuple(map(_extension, entries)),
         signature=signature,
     )
 
@@ -81,16 +88,31 @@ def read_fields(der: bytes) -> Fields:
 @lru_cache(maxsize=32)  # Many certificates have the same issuer.
 def read_name(contents: bytes) -> Attributes:
     """Any string type will do: some vendors in the FIDO metadata write the country as a UTF8String."""
-    attributes = []
-    for part in _each(contents, _SET):
-        for attribute in _each(part, _SEQUENCE):
-            kind, text = split(attribute)
-            attributes.append(
-                (_oid(kind), text.contents.decode(_ENCODINGS.get(text.tag, "utf-8"), "replace"))
-            )
-    return tuple(attributes)
+    return tuple([attribute for part in _each(contents, _SET) for attribute in _attributes(part)])
 
 
+def read_time(time: Element) -> datetime:
+    if usual := _USUAL_TIME.fullmatch(time.encoding):
+        century, day, clock = usual.groups()
+        century = century or (b"20" if day < b"50" else b"19")
+        with suppress(ValueError):
+            return datetime.fromisoformat((century + day + b"T" + clock).decode())
+    return read_time_tolerantly(time)
+
+
+def read_time_tolerantly(time: Element) -> datetime:
+    from asn1crypto import core
+
+    if time.identifier not in (_UTC_TIME, _GENERALIZED_TIME):
+        raise ValueError("a time is of another type")
+    kind = core.UTCTime if time.identifier == _UTC_TIME else core.GeneralizedTime
+    moment = kind(contents=time.contents).native
+    if not isinstance(moment, datetime):  # asn1crypto has a type of its own for the year 0.
+        raise ValueError("the date is out of range")
+    return moment.astimezone(UTC)
+
+
+@lru_cache(maxsize=8)
 def is_ca(basic_constraints: Extension) -> bool:
     elements = split(_only(basic_constraints.value, _SEQUENCE))
     ca = _take(elements, 0, _BOOLEAN)
@@ -99,16 +121,22 @@ def is_ca(basic_constraints: Extension) -> bool:
     return _boolean(ca)
 
 
-def _extensions(contents: bytes) -> tuple[tuple[str, Extension], ...]:
-    extensions = []
-    for entry in _each(contents, _SEQUENCE):
-        elements = split(entry)
-        critical = _take(elements, 1, _BOOLEAN)
-        kind, value = expect(elements, _OID, _OCTET_STRING)
-        if (oid := _oid(kind)) in _STANDARD_EXTENSIONS:
-            _only(value.contents, _STANDARD_EXTENSIONS[oid])
-        extensions.append((oid, Extension(_boolean(critical), value.contents)))
-    return tuple(extensions)
+@lru_cache(maxsize=32)  # A vendor's certificates have most parts of their names in common,
+def _attributes(part: bytes) -> Attributes:
+    return tuple(
+        (_oid(kind), text.contents.decode(_ENCODINGS.get(text.tag, "utf-8"), "replace"))
+        for kind, text in map(split, _each(part, _SEQUENCE))
+    )
+
+
+@lru_cache(maxsize=32)  # and most of their extensions.
+def _extension(entry: bytes) -> tuple[str, Extension]:
+    elements = split(entry)
+    critical = _take(elements, 1, _BOOLEAN)
+    kind, value = expect(elements, _OID, _OCTET_STRING)
+    if (oid := _oid(kind)) in _STANDARD_EXTENSIONS:
+        _only(value.contents, _STANDARD_EXTENSIONS[oid])
+    return oid, Extension(_boolean(critical), value.contents)
 
 
 def _take(elements: list[Element], index: int, identifier: int) -> Element | None:
@@ -136,4 +164,6 @@ def _boolean(element: Element | None) -> bool:
 
 @lru_cache(maxsize=64)
 def _oid(element: Element) -> str:
+    from asn1crypto import core
+
     return str(core.ObjectIdentifier.load(element.encoding).dotted)
