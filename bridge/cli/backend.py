@@ -15,6 +15,9 @@ from bridge.sdk import Client
 if TYPE_CHECKING:
     from bridge.service.context import Bridge
 
+# Loading libraries makes many objects and no garbage, so collecting as often as usual only delays a command.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 @contextmanager
 def connect(
@@ -25,13 +28,14 @@ def connect(
     if socket_path or (not state_dir and not config and is_running(daemon) and _has_keys(daemon, specs)):
         yield daemon
         return
-    from bridge.cli.local import LocalClient
-
     with open_bridge(state_dir, config, specs) as bridge:
+        from bridge.cli.local import LocalClient
+
         yield LocalClient(bridge)
 
 
 def open_bridge(state_dir: Path | None, config: Path | None, specs: Sequence[str] = ()) -> Bridge:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from bridge.daemon.coredump import forbid_core_dumps
     from bridge.service.config.config_file import load_config
     from bridge.service.context import Bridge

@@ -1,4 +1,7 @@
-"""Verifies what a key has just answered, and records it, before any caller sees it."""
+"""Verifies what a key has just answered, and records it, before any caller sees it.
+
+The verifier is imported late, so that a command does not wait for it before it asks for a touch.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,6 @@ from bridge.service.access.ceremonies import refuse_raw
 from bridge.service.call import Call
 from bridge.service.reasons import CREDENTIAL_ID_TAKEN
 from bridge.store import Attestation, Credential, Source, bounds, credential_id_hash
-from bridge.trust.judge import Registered, judge_assertion, judge_registration
 from bridge.trust.verdict import Verdict
 from bridge.verify.credential_json import Assertion
 from bridge.verify.expected import CredentialRecord, Expected
@@ -33,6 +35,8 @@ class KnownCredential(Message, kw_only=True):
 
 def accept_registration(call: Call, made: Registration[Any], options: RegistrationOptions) -> Verdict:
     """The verdict, with no more about the key than `options` asked for. Raises unless it is a pass."""
+    from bridge.trust.judge import judge_registration
+
     credential, expected, store = made.credential, made.expected, call.bridge.store
     web = isinstance(expected, Expected)
     response = codec.to_json(credential) if web else bytes(credential.response.attestation_object)
@@ -60,6 +64,8 @@ def accept_registration(call: Call, made: Registration[Any], options: Registrati
 
 def accept_assertion(call: Call, signed: Authentication[Any], known: Sequence[KnownCredential]) -> Verdict:
     """Raises unless the verdict is a pass or, for want of a public key, unchecked."""
+    from bridge.trust.judge import Registered, judge_assertion
+
     credential, expected, store = signed.credential, signed.expected, call.bridge.store
     call.audit.credential_id, call.audit.key_answered = credential.raw_id, True
     stored = store.credentials.get(expected.rp_id, credential.raw_id)

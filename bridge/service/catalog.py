@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import pkgutil
 from collections.abc import Iterable, Iterator
 from functools import cache
 from urllib.parse import unquote
@@ -38,6 +37,8 @@ LOOK_FIRST = {
 @cache
 def catalog() -> tuple[Operation, ...]:
     """Every operation, with fixed paths ahead of those that have parameters."""
+    import pkgutil  # Most commands never get here.
+
     for module in pkgutil.walk_packages(operations.__path__, f"{operations.__name__}."):
         importlib.import_module(module.name)
     return _in_order(DECLARED)

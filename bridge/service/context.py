@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
@@ -25,12 +26,16 @@ from transports.errors import TransportError
 if TYPE_CHECKING:
     from bridge.client.keyring import KeyRing
     from bridge.store import Store
+    from bridge.store.credentials import Credentials
+    from bridge.store.preview import Preview
     from bridge.virtual.wire import VirtualDevice
 
 log = logging.getLogger(__name__)
 
 VIRTUAL = "virtual"
+_PRELOAD_SECONDS = 10
 _DAY_SECONDS = 24 * 60 * 60
+_HEAD_START_SECONDS = 0.05  # For the key's thread to send its command, which loading would slow down.
 
 
 class Bridge:
@@ -46,6 +51,8 @@ class Bridge:
         self._cleanup = ExitStack()
         self._store_lock, self._ring_lock = threading.Lock(), threading.Lock()
         self._store: Store | None = None
+        self._preview: Preview | None = None
+        self._preloading: threading.Timer | None = None
         self._ring: KeyRing | None = None
         self.virtual_key: VirtualDevice | None = None
 
@@ -55,6 +62,9 @@ class Bridge:
     def __exit__(self, *_: object) -> None:
         """Cancels work on keys before it closes the store that this work writes to."""
         self._cleanup.close()
+        if self._preloading:
+            self._preloading.cancel()
+            self._preloading.join(_PRELOAD_SECONDS)
         self.refusals.flush()
         if self._store:
             self._store.close()
@@ -77,6 +87,31 @@ class Bridge:
             if self._ring is None:
                 self._ring = self._open_ring()
             return self._ring
+
+    def check_store(self) -> Credentials | Preview:
+        """Raise if a result could plainly not be recorded. Returns what can be read before a touch."""
+        with self._store_lock:
+            if self._store is None and self.config.database is None:
+                from bridge.store.preview import Preview
+
+                if self._preview is None and (preview := Preview.open(self.state_dir)):
+                    self._preview = self._cleanup.enter_context(closing(preview))
+                if self._preview:
+                    return self._preview
+        return self.store.credentials
+
+    def preload(self) -> None:
+        """The person will take a while. Meanwhile, load what the key's answer will need."""
+
+        def load() -> None:
+            with suppress(BridgeError):  # Whoever needs the store will hear of it.
+                self.store  # noqa: B018
+            importlib.import_module("bridge.trust.judge")
+
+        if self._store is None and self._preloading is None:
+            self._preloading = threading.Timer(_HEAD_START_SECONDS, load)
+            self._preloading.daemon = True
+            self._preloading.start()
 
     def start(self) -> None:
         """What a daemon does before it serves: fail now on a bad store or device, and begin its chores."""

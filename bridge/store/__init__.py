@@ -10,6 +10,8 @@ A method that changes something is durable when it returns, or, inside `transact
 A store may be shared by threads, and its database by processes. Every failure is a `BridgeError`.
 """
 
+from typing import TYPE_CHECKING
+
 from bridge.store.records import (
     Attestation,
     AuditEvent,
@@ -23,7 +25,9 @@ from bridge.store.records import (
     WrongPins,
     credential_id_hash,
 )
-from bridge.store.store import Store
+
+if TYPE_CHECKING:
+    from bridge.store.store import Store
 
 __all__ = [
     "Attestation",
@@ -39,3 +43,12 @@ __all__ = [
     "WrongPins",
     "credential_id_hash",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`Store` brings SQLAlchemy with it, so those who need only the records do not wait for it."""
+    if name != "Store":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from bridge.store.store import Store
+
+    return Store

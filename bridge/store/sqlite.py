@@ -17,13 +17,12 @@ from sqlalchemy.dialects.sqlite import insert
 from bridge.store.database import Database
 from bridge.store.group_commit import Change, GroupCommit
 from bridge.store.reasons import STORE_FULL, STORE_UNAVAILABLE
+from bridge.store.sqlite_file import HEADER_BYTES, LEAST_FREE_BYTES, connect, connect_to_examine
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 
 _PRIMARY_CODE = 0xFF  # The upper bits of a result code refine it.
-_HEADER_BYTES = 100
 _RETRY_SECONDS = 0.01
-_LEAST_FREE_BYTES = 64 * 1024
 _LOG_LIMIT_BYTES = 8 * 1024 * 1024
 
 # Closing any descriptor of a file drops every POSIX lock that the process has on it, SQLite's included.
@@ -111,12 +110,11 @@ class SqliteDatabase(Database):
         """Refuse a damaged, foreign or newer file before anything is written to it."""
         has_log = self._log.exists()
         size = self._path.stat().st_size
-        if size < _HEADER_BYTES and (size or has_log):  # SQLite might take it for new, and discard the log.
+        if size < HEADER_BYTES and (size or has_log):  # SQLite might take it for new, and discard the log.
             raise self._damaged("the file has been cut short")
-        # A writable connection would fold a log into the file as it closes; a read-only one would leave
-        # a new, empty log behind.
-        mode = "ro" if has_log else "rw"
-        engine = sa.create_engine("sqlite://", creator=lambda: self._open(mode), poolclass=sa.NullPool)
+        engine = sa.create_engine(
+            "sqlite://", creator=lambda: connect_to_examine(self._path, self._wait), poolclass=sa.NullPool
+        )
         with self._explained(), engine.connect() as connection:
             connection.exec_driver_sql("BEGIN")  # One snapshot, though another process may be migrating.
             if self._version(connection) == 0 and sa.inspect(connection).get_table_names():
@@ -130,15 +128,9 @@ class SqliteDatabase(Database):
                 if path.stat().st_mode & 0o077:
                     path.chmod(0o600)
 
-    def _open(self, mode: str) -> sqlite3.Connection:
-        uri = f"{self._path.as_uri()}?mode={mode}"
-        return sqlite3.connect(
-            uri, timeout=self._wait, uri=True, isolation_level=None, check_same_thread=False
-        )
-
     def _connect(self) -> sqlite3.Connection:
         self._check_in_place()
-        connection = self._open("rw")
+        connection = connect(self._path, self._wait)
         try:
             self._use_log(connection)
             connection.execute("PRAGMA synchronous = FULL")
@@ -180,7 +172,7 @@ class SqliteDatabase(Database):
     def _unusable(self, problem: str | None) -> BridgeError:
         # With no room for the log's index, SQLite reports only an I/O error.
         with suppress(OSError):
-            if shutil.disk_usage(self._path.parent).free < _LEAST_FREE_BYTES:
+            if shutil.disk_usage(self._path.parent).free < LEAST_FREE_BYTES:
                 return self._full()
         return STORE_UNAVAILABLE(
             f"The database {self.location} cannot be used: {problem}. Check that this user may read and "

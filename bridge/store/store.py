@@ -18,9 +18,10 @@ from bridge.store.reasons import INVALID_DATABASE_URL, STORE_UNAVAILABLE
 from bridge.store.revocations import Revocations
 from bridge.store.salts import Salts
 from bridge.store.sqlite import SqliteDatabase
+from bridge.store.sqlite_file import FILE_NAME
 from bridge.store.users import Users
 
-FILE_NAME = "store.sqlite3"
+__all__ = ["FILE_NAME", "Store"]
 
 
 class Store:

@@ -9,8 +9,9 @@ from bridge.client.options import CreationOptions, RequestOptions
 from bridge.client.webauthn.scope import Scope
 from bridge.service.access import patterns
 from bridge.service.access.policy import Grants
+from bridge.service.context import Bridge
 from bridge.service.reasons import RAW_CREDENTIAL
-from bridge.store import Provenance, Source, Store
+from bridge.store import Provenance, Source
 from bridge.wire.errors import BridgeError
 
 
@@ -22,10 +23,10 @@ def require_scope(grants: Grants, scope: Scope, options: CreationOptions | Reque
         grants.require_raw_salts(str(scope.origin), scope.rp_id)
 
 
-def require_may_replace(grants: Grants, store: Store, rp_id: str, options: CreationOptions) -> None:
+def require_may_replace(grants: Grants, bridge: Bridge, rp_id: str, options: CreationOptions) -> None:
     """A key keeps one passkey for an RP ID and user ID, so a new one destroys a raw tool's."""
     if options.resident_key != "discouraged" and not grants.sees_all:
-        for stored in store.credentials.with_user_handle(rp_id, options.user.id):
+        for stored in bridge.store.credentials.with_user_handle(rp_id, options.user.id):
             if stored.raw and stored.discoverable is not False:
                 grants.require_raw_rp_id(rp_id)
 
@@ -36,15 +37,16 @@ def refuse_raw(rp_id: str, stored: Provenance | None) -> None:
         raise _refusal(rp_id)
 
 
-def refuse_raw_credentials(store: Store, scope: Scope, ids: Iterable[bytes]) -> None:
+def refuse_raw_credentials(bridge: Bridge, scope: Scope, ids: Iterable[bytes]) -> None:
+    provenance = bridge.check_store().provenance
     for credential_id in ids:
         for name in filter(None, (scope.rp_id, scope.appid)):
-            refuse_raw(name, store.credentials.provenance(name, credential_id))
+            refuse_raw(name, provenance(name, credential_id))
 
 
-def web_accounts(store: Store, rp_id: str, accounts: Sequence[Account]) -> list[Account]:
+def web_accounts(bridge: Bridge, rp_id: str, accounts: Sequence[Account]) -> list[Account]:
     """Those of a key's accounts that a web route may offer. Raises if there are none."""
-    provenance = store.credentials.provenance
+    provenance = bridge.store.credentials.provenance
     if offered := [each for each in accounts if not _is_raw(rp_id, provenance(rp_id, each.credential_id))]:
         return offered
     raise _refusal(rp_id)

@@ -87,7 +87,7 @@ class GetReply(Message, kw_only=True, omit_defaults=True):
 def create_credential(call: Call, request: CreateRequest) -> CreateReply:
     """Register with a key, as navigator.credentials.create() does."""
     options, scope = request.public_key, _granted_scope(call, request)
-    require_may_replace(call.grants, call.bridge.store, scope.rp_id, options)
+    require_may_replace(call.grants, call.bridge, scope.rp_id, options)
     with _client(call, request, "register", scope.rp_id) as client:
         made = client.create(scope, _for_policy(call, options))
     return _created(call, made, options)
@@ -98,8 +98,8 @@ def get_assertion(call: Call, request: GetRequest) -> GetReply:
     """Sign in with a key, as navigator.credentials.get() does."""
     scope = _granted_scope(call, request)
     allowed = (descriptor.id for descriptor in request.public_key.allow_credentials or ())
-    refuse_raw_credentials(call.bridge.store, scope, allowed)
-    offered = partial(web_accounts, call.bridge.store, scope.rp_id)
+    refuse_raw_credentials(call.bridge, scope, allowed)
+    offered = partial(web_accounts, call.bridge, scope.rp_id)
     with _client(call, request, "sign in", scope.rp_id, offered) as client:
         return client.get(
             scope, request.public_key, partial(_signed_in, call, request), conceal=request.conceal
@@ -143,7 +143,7 @@ def _granted_raw_rp_id(call: Call, request: RawCreateRequest | RawGetRequest) ->
 def _client(
     call: Call, request: _CeremonyRequest, purpose: str, rp_id: str, offered: AccountFilter = list
 ) -> Iterator[WebAuthnClient]:
-    call.bridge.store  # noqa: B018 - Nobody is asked for a touch whose result could not be recorded.
+    call.bridge.check_store()  # Nobody is asked for a touch whose result could not be recorded.
     device = permitted(call, request.device)
     phone = offers_phone(call, request.prompts, device)
     with converse(call, request, purpose, rp_id, offered) as person:

@@ -17,7 +17,6 @@ from bridge.service.reasons import NOBODY_TO_ASK, TOO_MANY_WRONG_PINS
 from bridge.wire import codec
 from bridge.wire.codec import Message
 from bridge.wire.errors import BridgeError
-from transports import trace
 from transports.deadline import Deadline
 from transports.device import DeviceInfo, Exchange
 
@@ -87,6 +86,7 @@ class Conversation:
         self.trace: Callable[[Exchange], None] | None = self._trace if request.trace else None
 
     def notify(self, event: Event) -> None:
+        self._call.bridge.preload()
         members = codec.to_json(event)
         self._call.emit(members)
         if isinstance(event, Touch):
@@ -112,6 +112,7 @@ class Conversation:
             notification.close()
 
     def ask_pin(self, prompt: PinPrompt, deadline: Deadline) -> str:
+        self._call.bridge.preload()
         self.end_touch()
         problem = prompt.problem or ("Wrong PIN." if prompt.wrong else None)
         if "pin" not in self._callers_prompts:
@@ -192,6 +193,8 @@ class Conversation:
         self._call.bridge.events.publish({"event": name, "device": device, "rpId": self._rp_id, **who})
 
     def _trace(self, exchange: Exchange) -> None:
+        from transports import trace  # Slow to load, and seldom wanted.
+
         record = trace.decode(exchange)
         self._call.emit({"event": "trace", "message": record.line(), "exchange": record.as_json()})
 

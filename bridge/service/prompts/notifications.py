@@ -7,17 +7,11 @@ import logging
 import os
 import threading
 
-from jeepney import DBusAddress, DBusErrorResponse, new_method_call
-from jeepney.io.blocking import open_dbus_connection
-from jeepney.wrappers import unwrap_msg
-
 from bridge.wire.plaintext import printable
 
 log = logging.getLogger(__name__)
 
-_SERVICE = DBusAddress(
-    "/org/freedesktop/Notifications", "org.freedesktop.Notifications", "org.freedesktop.Notifications"
-)
+_PATH, _NAME = "/org/freedesktop/Notifications", "org.freedesktop.Notifications"
 _BUS_SECONDS = 2
 
 
@@ -35,11 +29,16 @@ class Notification:
         self._closed.set()
 
     def _run(self, summary: str, body: str, seconds: float) -> None:
+        # Imported on this thread, so that no key waits for them.
+        from jeepney import DBusAddress, DBusErrorResponse, new_method_call
+        from jeepney.io.blocking import open_dbus_connection
+        from jeepney.wrappers import unwrap_msg
+
         try:
             with open_dbus_connection("SESSION", auth_timeout=_BUS_SECONDS) as bus:
 
                 def call(method: str, signature: str | None = None, *arguments: object) -> tuple[object, ...]:
-                    message = new_method_call(_SERVICE, method, signature, arguments)
+                    message = new_method_call(DBusAddress(_PATH, _NAME, _NAME), method, signature, arguments)
                     return tuple(unwrap_msg(bus.send_and_get_reply(message, timeout=_BUS_SECONDS)))
 
                 # Escaped whether or not the server announces markup: some render it regardless.
