@@ -17,11 +17,14 @@ from benchmarks.machine import DISK
 from bridge.cli.backend import is_running
 from bridge.sdk import Client, Json
 from bridge.virtual.authenticator import Authenticator
+from bridge.virtual.authenticator.user import User
 from bridge.virtual.wire import HidKey, SocketPort
 from tests.rigs.daemon import COMMAND, ORIGIN, creation_options, eventually, request_options
 
 PACE = 0.005  # Seconds a report: the polling interval of a full-speed USB key.
+APDU_SECONDS = 0.02
 PATIENCE = 120
+PIN = "7291"
 
 
 class Rig(ExitStack):
@@ -34,10 +37,10 @@ class Rig(ExitStack):
         for package in (bridge, transports):  # As pip does on installing them.
             compileall.compile_dir(package.__path__[0], quiet=2)
 
-    def key(self, *, pace: float = 0) -> SocketPort:
-        """A CTAP 2.1 key that is touched at once."""
+    def key(self, *, pace: float = 0, pin: str | None = None, user: User | None = None) -> SocketPort:
+        """A CTAP 2.1 key that is touched at once, unless it has a `user`."""
         self._keys += 1
-        key = HidKey(Authenticator(), pace=pace)
+        key = HidKey(Authenticator(pin=pin, user=user), pace=pace)
         return self.enter_context(SocketPort(key, self.folder / f"key{self._keys}.sock"))
 
     def home(self, name: str, keys: Sequence[SocketPort] = (), *, hardware: bool = False) -> "Home":
@@ -80,9 +83,9 @@ class Home:
             "FIDO_BRIDGE_SOCKET": str(self.socket),
         }
 
-    def run(self, *command: str) -> None:
+    def run(self, *command: str) -> bytes:
         # With a timeout, the wait for the exit would poll, and round the time up.
-        subprocess.run(command, env=self.environment, capture_output=True, check=True)
+        return subprocess.run(command, env=self.environment, capture_output=True, check=True).stdout
 
 
 class Daemon(Client):

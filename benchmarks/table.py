@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from benchmarks.traffic import Traffic
+
 HEADER = "| Work | Figure | Target | Result |\n|---|---|---|---|"
 
 
@@ -35,6 +37,11 @@ def faster(work: str, ours: float, peer: float, name: str, factor: float | None 
     return Row(
         work, figure, Target("faster" if factor == 1 else f"at least {factor:g}×", peer / ours >= factor)
     )
+
+
+def leaner(work: str, ours: Traffic, peer: Traffic, name: str) -> Row:
+    fewer = ours.commands < peer.commands and ours.size < peer.size
+    return Row(work, f"{ours}. {name}: {peer}", Target("fewer of both", fewer))
 
 
 def duration(seconds: float) -> str:

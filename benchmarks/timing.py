@@ -13,16 +13,25 @@ def side_by_side(
     *jobs: Callable[[], object], rounds: int, batch: int = 1, clock: Callable[[], float] = time.perf_counter
 ) -> list[float]:
     """Each job's median seconds a call. A round to warm up comes first, and is not counted."""
+
+    def timed(job: Callable[[], object]) -> float:
+        start = clock()
+        for _ in range(batch):
+            job()
+        return (clock() - start) / batch
+
+    return [*map(statistics.median, in_turns(*(partial(timed, job) for job in jobs), rounds=rounds))]
+
+
+def in_turns(*jobs: Callable[[], float], rounds: int) -> list[list[float]]:
+    """The seconds that each job reports in each round, but for the first."""
     samples: list[list[float]] = [[] for _ in jobs]
     turns = list(zip(jobs, samples, strict=True))
     for _ in range(1 + rounds):
         for job, seconds in turns:
-            start = clock()
-            for _ in range(batch):
-                job()
-            seconds.append((clock() - start) / batch)
+            seconds.append(job())
         turns.append(turns.pop(0))  # Nobody always goes first.
-    return [statistics.median(seconds[1:]) for seconds in samples]
+    return [seconds[1:] for seconds in samples]
 
 
 def on_samples(*ways: Callable[[T], object], samples: Sequence[T], batch: int) -> list[float]:

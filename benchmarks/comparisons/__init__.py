@@ -3,6 +3,8 @@
 NAMES = (
     "commands",
     "sign_in",
+    "ceremonies",
+    "nfc",
     "assertion",
     "attestation",
     "many_keys",
@@ -11,5 +13,6 @@ NAMES = (
     "idle",
     "relay",
     "startup",
+    "first_touch",
     "guest",
 )

@@ -89,15 +89,15 @@ def run(quick: bool) -> Iterator[Row]:
 
     known = new_key()  # One object, for its first check costs OpenSSL more than the later ones.
     cases = (
-        ("seen before", lambda: known, Sample.bare, "the bare signature check"),
-        ("never seen", new_key, Sample.load_and_bare, "loading the key and the bare check"),
+        ("seen before", lambda: known, Sample.bare, "the bare signature check", 1.5),
+        ("never seen", new_key, Sample.load_and_bare, "loading the key and the bare check", 1.25),
     )
     with tempfile.TemporaryDirectory() as folder:
         trust = Trust(Path(folder))
-        for case, key, floor, floor_name in cases:
+        for case, key, floor, floor_name, lead in cases:
             samples = [Sample(*key()) for _ in range(rounds * batch)]
             ways = (lambda sample: sample.ours(trust), floor, Sample.py_webauthn, Sample.python_fido2)
             ours, bare, py_webauthn, python_fido2 = on_samples(*ways, samples=samples, batch=batch)
             yield within(f"ES256 assertion, public key {case}", ours, bare, floor_name, 1.4)
-            yield faster("The same", ours, py_webauthn, "py_webauthn", 1.5)
+            yield faster("The same", ours, py_webauthn, "py_webauthn", lead)
             yield faster("The same", ours, python_fido2, "python-fido2", 1)

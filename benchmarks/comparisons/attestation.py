@@ -62,8 +62,13 @@ def run(quick: bool) -> Iterator[Row]:
     known = new_batch_of_keys()
     with tempfile.TemporaryDirectory() as folder:
         trust = Trust(Path(folder))
-        for case, attester in (("seen before", lambda: known), ("never seen", new_batch_of_keys)):
+        for case, attester, lead in (
+            ("seen before", lambda: known, 1),
+            ("never seen", new_batch_of_keys, 1.2),
+        ):
             samples = [Sample(issuer, *attester()) for _ in range(rounds * batch)]
             ways = (lambda sample: sample.ours(trust), Sample.py_webauthn)
             ours, theirs = on_samples(*ways, samples=samples, batch=batch)
-            yield faster(f"Packed attestation and chain, certificate {case}", ours, theirs, "py_webauthn", 1)
+            yield faster(
+                f"Packed attestation and chain, certificate {case}", ours, theirs, "py_webauthn", lead
+            )

@@ -11,10 +11,10 @@ from benchmarks.traffic import traffic
 def run(quick: bool) -> Iterator[Row]:
     with Rig() as rig:
         key, twin = rig.key(), rig.key()
-        daemon, peer = rig.daemon(key), Peer(rig, twin)
+        daemon, peer = rig.daemon(key), Peer.on(rig, twin)
         made = daemon.register(key)
         plain = traffic(key, lambda: daemon.sign_in(key, made))
-        kept, anew = traffic(twin, peer.sign_in), traffic(twin, lambda: peer.sign_in(keep_client=False))
+        kept, anew = traffic(twin, peer.sign_in), traffic(twin, peer.sign_in_with_new_client)
         # This one depends on whether the key has a PIN at this moment.
         preferred = traffic(key, lambda: daemon.sign_in(key, made, "preferred"))
     yield Row(

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.rig import PATIENCE, Daemon, Rig
+from benchmarks.rig import APDU_SECONDS, PATIENCE, Daemon, Rig
 from benchmarks.table import Row, Target, within
 from benchmarks.timing import side_by_side
 from bridge.relay.card import TURN_IDLE_SECONDS
@@ -14,7 +14,6 @@ from bridge.virtual.wire import Card
 from tests.rigs import pcscd
 from tests.rigs.daemon import COMMAND, ORIGIN, creation_options, eventually, request_options
 
-_APDU_SECONDS = 0.02
 _SETTLING_SECONDS = 3.0
 
 
@@ -22,7 +21,7 @@ def run(quick: bool) -> Iterator[Row]:
     seconds = 0.1 if quick else 15
     with Rig() as rig:
         readers = rig.enter_context(pcscd.running(rig.folder / "pcscd"))
-        readers.tap(Card(Authenticator(), pace=_APDU_SECONDS / 2))  # The pace is for each direction.
+        readers.tap(Card(Authenticator(), pace=APDU_SECONDS / 2))  # The pace is for each direction.
         path, log = rig.folder / "relay.sock", rig.folder / "relay.log"
         relayed, straight = f"socket:{path}", f"nfc:{pcscd.READERS[0]}"
         home = rig.home("daemon", hardware=True)

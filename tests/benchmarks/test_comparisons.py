@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from benchmarks.__main__ import main
 from benchmarks.comparisons import NAMES
 
-MARKS = {"idle": [pytest.mark.pcscd], "relay": [pytest.mark.pcscd]}
+MARKS = {name: [pytest.mark.pcscd] for name in ("idle", "nfc", "relay")}
 
 
 @pytest.mark.parametrize(
