@@ -2,31 +2,26 @@
 
 import json
 import shutil
-import subprocess
+import stat
 import sys
 import sysconfig
 import zipfile
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+from tests.packaging.commands import ROOT, run
+from tests.rigs.availability import require
+
 SHIPPED = ("bridge", "transports", "config", "udev")
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check")
-
-
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=100, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """The working tree as a repository of its own, so that what is not yet committed is tested too."""
     folder = tmp_path_factory.mktemp("repository")
-    for name in SHIPPED:
-        shutil.copytree(ROOT / name, folder / name)
+    for name in (*SHIPPED, "clients/python"):
+        shutil.copytree(ROOT / name, folder / name, symlinks=True, ignore=shutil.ignore_patterns("*.pyc"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgSign=false")
@@ -48,18 +43,44 @@ def test_the_wheel_holds_every_file_of_the_product(repository, wheel):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == expected
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_outside_the_checkout(source, wheel, repository, tmp_path):
+def test_the_wheel_holds_files_where_the_checkout_has_links(repository, wheel):
+    links = [file for file in (repository / "bridge").rglob("*") if file.is_symlink()]
+    assert links
+    with zipfile.ZipFile(wheel) as archive:
+        for link in links:
+            member = archive.getinfo(str(link.relative_to(repository)))
+            assert not stat.S_ISLNK(member.external_attr >> 16)
+            assert archive.read(member) == link.read_bytes()
+
+
+@pytest.mark.timeout(900)
+def test_pipx_installs_from_a_git_url_and_the_demo_runs(repository, offline_pip, tmp_path):
+    require(
+        pipx := shutil.which("pipx", path="/usr/bin"), "This needs pipx: install tests/rigs/packages.txt."
+    )
+    places = {"PIPX_HOME": str(tmp_path / "pipx"), "PIPX_BIN_DIR": str(tmp_path / "bin")}
+    url = f"fido-bridge[nfc] @ git+file://localhost{repository}"  # Debian 12's pipx wants a host.
+    run(pipx, "install", "--pip-args=--no-compile", url, env=offline_pip | places, cwd=tmp_path)
+
+    (client,) = tmp_path.glob("pipx/venvs/fido-bridge/lib/*/site-packages/bridge/sdk/client.py")
+    assert not client.is_symlink()
+    check_command(tmp_path / "bin" / "fido-bridge", tmp_path)
+
+
+def test_the_demo_runs_from_the_wheel(wheel, tmp_path):
     """The new environment borrows our dependencies, but not the .pth file that leads to the checkout."""
     environment = tmp_path / "environment"
     run(sys.executable, "-m", "venv", "--without-pip", environment)
     (packages,) = environment.glob("lib/python*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    python, what = environment / "bin" / "python", wheel if source == "wheel" else f"git+file://{repository}"
-    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", what, cwd=tmp_path)
+    python = environment / "bin" / "python"
+    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", wheel, cwd=tmp_path)
 
     assert run(python, "-c", "import bridge; print(bridge.__file__)", cwd=tmp_path).startswith(str(packages))
-    command = environment / "bin" / "fido-bridge"
+    check_command(environment / "bin" / "fido-bridge", tmp_path)
+
+
+def check_command(command, tmp_path):
     replies = json.loads(run(command, "demo", "--json", cwd=tmp_path))
     assert [reply["verification"]["result"] for reply in replies.values()] == ["pass", "pass"]
     run(command, "install", "--system", "--root", tmp_path / "root", cwd=tmp_path)
