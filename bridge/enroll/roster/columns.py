@@ -98,10 +98,10 @@ def _header_is_doubtful(sheet: Sheet) -> bool:
 
 
 def _holds_numbers(table: Table) -> bool:
-    """A bare list under `login` can mean nothing else, so there they are login names."""
-    if table.sheet.header.width == 1 and _is_one_of(table.title, _PLAIN_TITLES):
-        return False
+    """One person alone under `login` is no column of numbers, whatever their name."""
     logins = [login for login in table.logins() if " " not in login or _NUMBER.fullmatch(login)]
+    if len(logins) == table.sheet.header.width == 1 and _is_one_of(table.title, _PLAIN_TITLES):
+        return False
     return 2 * sum(bool(_NUMBER.fullmatch(login)) for login in logins) >= len(logins) > 0
 
 

@@ -16,6 +16,9 @@ from bridge.wire.errors import BridgeError
 LoginRule = Literal["as-written", "local-part"]
 
 _SUM = re.compile(r"(?i:(sub)?totals?)|Sum|SUM")
+_FORMULA_ERROR = re.compile(
+    r"#(N/A|NAME\?|(REF|VALUE|NULL|NUM|DIV/0)!)"
+)  # As from a lookup that found nobody.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = "\u200b\u2060\ufeff"  # What pasting leaves around a cell.
 _LONGEST_DISPLAY_NAME = 256
@@ -57,7 +60,8 @@ def read_people(table: Table, name: str, rule: LoginRule) -> tuple[list[Person],
         if "".join(row.cells[len(sheet.header.cells) :]).strip():
             cause = f"perhaps from a {sheet.separator!r} outside quotes"
             raise mistake(row.line, f"it has more cells than the header, {cause}")
-        if not (written := names.tidy(row.cell(table.login_column).strip(_INVISIBLE))):
+        written = names.tidy(row.cell(table.login_column).strip(_INVISIBLE))
+        if not written or _FORMULA_ERROR.fullmatch(written):
             left_out.append(LeftOut(row.line, "without a login"))
             continue
         user = _local_part(written) if rule == "local-part" else written

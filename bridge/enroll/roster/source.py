@@ -67,9 +67,9 @@ def _read_workbook(data: bytes, name: str) -> Source:
     import openpyxl  # Slow to import.
 
     try:
-        _refuse_zip_bomb(data, name)
+        unpacked = _unpack(data, name)
         with warnings.catch_warnings(action="ignore"):  # About styles, which do not matter here.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(unpacked, read_only=True, data_only=True, keep_links=False)
             first, *others = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
             first.reset_dimensions()  # Some programs state them wrongly.
             rows = _rows(first.iter_rows(max_col=_MAX_COLUMNS, values_only=True), name)
@@ -83,15 +83,23 @@ def _read_workbook(data: bytes, name: str) -> Source:
     return Source([Grid(rows)], warnings=passed_over)
 
 
-def _refuse_zip_bomb(data: bytes, name: str) -> None:
-    """zipfile unpacks no more than the sizes that the archive states, so they can be trusted."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > min(_MAX_UNPACKED_BYTES, max(_SMALL_BYTES, len(data) * _MAX_PACKING)):
-        raise INVALID_ROSTER(
-            f"{name} would unpack to {unpacked:,} bytes. A workbook may unpack to {_MAX_UNPACKED_BYTES:,}, "
-            f"and to {_MAX_PACKING} times its size. Save its sheet as CSV."
-        )
+def _unpack(data: bytes, name: str) -> io.BytesIO:
+    """The same archive without compression, so that one which understates its sizes gains nothing by it."""
+    unpacked = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(unpacked, "w") as copy:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > min(_MAX_UNPACKED_BYTES, max(_SMALL_BYTES, len(data) * _MAX_PACKING)):
+            raise INVALID_ROSTER(
+                f"{name} would unpack to {size:,} bytes. A workbook may unpack to {_MAX_UNPACKED_BYTES:,}, "
+                f"and to {_MAX_PACKING} times its size. Save its sheet as CSV."
+            )
+        for member in archive.infolist():
+            # zipfile unpacks other methods without a limit, and these too unless `read` is given one.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise INVALID_ROSTER(f"{name} is not compressed as a workbook is. Save its sheet as CSV.")
+            with archive.open(member) as content:
+                copy.writestr(member.filename, content.read(member.file_size))
+    return unpacked
 
 
 def _rows(values: Iterable[Sequence[object]], name: str) -> list[Row]:
@@ -105,6 +113,9 @@ def _rows(values: Iterable[Sequence[object]], name: str) -> list[Row]:
         elif rows and rows[-1].cells:
             rows.append(Row(line, []))
     widest = max((len(row.cells) for row in rows), default=0)
+    # A workbook stores a text once, however many cells show it.
+    if len(rows) * widest + sum(len(cell) for row in rows for cell in row.cells) > MAX_BYTES:
+        raise INVALID_ROSTER(f"As CSV, {name} would have over {MAX_BYTES:,} bytes. Remove some columns.")
     return [Row(row.line, row.cells + [""] * (widest - len(row.cells))) for row in rows]
 
 

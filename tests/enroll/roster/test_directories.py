@@ -1,6 +1,7 @@
 """Rosters in the shapes that directories and personnel systems export."""
 
 import io
+import tracemalloc
 import zipfile
 
 import openpyxl
@@ -174,3 +175,39 @@ def test_a_zip_bomb_is_refused_before_it_is_unpacked(monkeypatch):
 def test_a_damaged_workbook_and_an_endless_list_are_refused():
     assert "Save it as CSV" in complaint(workbook(["user"])[:900])
     assert "more than 100,000 rows" in complaint("user\n" + "a\n" * 100_001)
+
+
+def test_a_bare_list_of_numbers_is_taken_only_when_it_is_named():
+    assert "holds numbers" in complaint("login\n10045\n10046")
+    assert users("login\n10045\n10046", column="login") == ["10045", "10046"]
+
+
+def test_a_formula_that_found_no_login_leaves_out_only_its_row():
+    roster = read(workbook(["login", "name"], ["#N/A", "New"], ["ann", "Ann"]))
+    assert ([x.user for x in roster.people], roster.left_out[0].reason) == (["ann"], "without a login")
+
+
+def test_a_zip_bomb_that_understates_its_size_is_not_unpacked():
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("[Content_Types].xml", bytes(32 << 20))
+        archive.infolist()[0].file_size = 100
+    tracemalloc.start()
+    try:
+        assert "Save it as CSV" in complaint(packed.getvalue())
+        assert tracemalloc.get_traced_memory()[1] < 4 << 20
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_compression_that_cannot_be_bounded_is_refused():
+    packed = io.BytesIO(workbook(["user"], ["ann"]))
+    with zipfile.ZipFile(packed, "a", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("more.xml", "")
+    assert "not compressed as a workbook is" in complaint(packed.getvalue())
+
+
+def test_a_workbook_may_show_no_more_than_a_csv_file_may_hold(monkeypatch):
+    monkeypatch.setattr("bridge.enroll.roster.source.MAX_BYTES", 50_000)
+    rows = ([f"user{number}", "a" * 30_000] for number in range(2))
+    assert "Remove some columns" in complaint(workbook(["user", "note"], *rows))
