@@ -8,12 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 from bridge.enroll.reasons import ENROLLMENT_REVOKED
 from bridge.enroll.record import Record, Snapshot
 from bridge.store import Credential, Store
-from bridge.store.enrollments import Enrollment, Issued, Stage
-from bridge.verify.cose import CoseKey
+from bridge.store.enrollments import Enrollment, Issued, Stage, StoredKey
+from bridge.store.raw_keys import raw_key
 from bridge.verify.rejection import Rejected
 
 CredentialState = Literal["active", "revoked", "deleted"]
@@ -39,7 +40,7 @@ class Entry:
                 return Stage.REVOKED
         return stage
 
-    @property
+    @cached_property
     def holds_key(self) -> bool:
         """A revoked one does too: neither the key nor the person's row is given out again unasked."""
         return self.state in (*IN_USE, Stage.REVOKED)
@@ -82,7 +83,7 @@ class Entry:
             rp_id=issued.rp_id,
             credential_id=issued.credential_id,
             public_key=issued.public_key,
-            algorithm=CoseKey.parse(bytes(issued.public_key)).algorithm.name,
+            algorithm=raw_key(issued.public_key).algorithm,
             discoverable=issued.discoverable,
             verification=issued.verification,
             model=key.model,
@@ -99,22 +100,33 @@ class Entry:
         )
 
 
-def assess(enrollment: Enrollment, find: Callable[[str, bytes], Credential | None]) -> Entry:
-    def state(issued: Issued) -> CredentialState:
-        stored = find(issued.rp_id, issued.credential_id)
-        if stored is None or stored.public_key != issued.public_key:
-            return "deleted"
-        return "revoked" if stored.revoked else "active"
+# By enrollment ID. An entry is kept while it is unchanged, as its records take long to make.
+_ENTRIES: WeakKeyDictionary[Store, dict[str, Entry]] = WeakKeyDictionary()
 
-    return Entry(enrollment, [(issued, state(issued)) for issued in enrollment.issued])
+
+def assess(enrollment: Enrollment, find: Callable[[str, bytes], Credential | None]) -> Entry:
+    return Entry(enrollment, [(x, _state(x, find(x.rp_id, x.credential_id))) for x in enrollment.issued])
+
+
+def _state(issued: Issued, stored: Credential | StoredKey | None) -> CredentialState:
+    if stored is None or stored.public_key != issued.public_key:
+        return "deleted"
+    return "revoked" if stored.revoked else "active"
 
 
 def read_entries(store: Store, profile: str | None = None) -> list[Entry]:
-    """Of one profile, or of all. Oldest first."""
+    """Of one profile, or of all. Oldest first. Callers share them, so edit only what `Fleet.entry` gives."""
     # In this order, a credential that another station adds meanwhile cannot look deleted.
     enrollments = store.enrollments.all(profile)
-    stored = {(each.rp_id, each.credential_id): each for each in store.credentials.enrolled()}
-    return [assess(each, lambda *identity: stored.get(identity)) for each in enrollments]
+    stored = store.enrollments.stored_keys()
+    kept, entries = _ENTRIES.setdefault(store, {}), []
+    for enrollment in enrollments:
+        credentials = [(x, _state(x, stored.get((x.rp_id, x.credential_id)))) for x in enrollment.issued]
+        entry = kept.get(enrollment.id)
+        if entry is None or entry.enrollment is not enrollment or entry.credentials != credentials:
+            entry = kept[enrollment.id] = Entry(enrollment, credentials)
+        entries.append(entry)
+    return entries
 
 
 def by_profile(entries: Iterable[Entry]) -> dict[str, list[Entry]]:

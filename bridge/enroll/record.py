@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bridge.enroll import names
 from bridge.store.enrollments import Verification
-from bridge.verify.cose import CoseKey
+from bridge.store.raw_keys import raw_key
 from bridge.wire.codec import Binary, Message
 
 
@@ -38,7 +38,7 @@ class Record(Message, kw_only=True):
 
     @property
     def key_parts(self) -> tuple[bytes, ...]:
-        return CoseKey.parse(bytes(self.public_key)).parts
+        return raw_key(self.public_key).parts
 
 
 class Snapshot(Message, kw_only=True):

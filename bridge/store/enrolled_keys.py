@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import cached_property
 
 from bridge.store.imported import credentials_of
+from bridge.store.raw_keys import raw_key
 from bridge.store.records import Credential
 from bridge.store.store import Store
-from bridge.verify.cose import CoseKey
 from bridge.verify.rejection import Rejected
 
 
@@ -23,20 +23,25 @@ class EnrolledKeys:
         identity = credential.rp_id, credential.credential_id
         if self._store.credentials.get(*identity):
             return True
-        return self._identities.setdefault(_raw_key(credential.public_key), identity) == identity
+        return self._identities.setdefault(_fingerprint(credential.public_key), identity) == identity
 
     @cached_property
     def _identities(self) -> dict[bytes, tuple[str, bytes]]:
         """Enrollments name their credentials even after those are deleted. The oldest claim counts."""
-        issued = [each for enrollment in self._store.enrollments.all() for each in credentials_of(enrollment)]
+        enrollments = self._store.enrollments
+        named = [
+            ((each.rp_id, each.credential_id), each.public_key)
+            for enrollment in enrollments.all()
+            for each in credentials_of(enrollment)
+        ]
+        stored = [(identity, each.public_key) for identity, each in enrollments.stored_keys().items()]
         identities: dict[bytes, tuple[str, bytes]] = {}
-        for known in (issued, self._store.credentials.enrolled()):
-            for each in known:
-                with suppress(Rejected):  # No output holds such a key.
-                    identities.setdefault(_raw_key(each.public_key), (each.rp_id, each.credential_id))
+        for identity, public_key in (*named, *stored):
+            with suppress(Rejected):  # No output holds such a key.
+                identities.setdefault(_fingerprint(public_key), identity)
         return identities
 
 
-def _raw_key(public_key: bytes) -> bytes:
+def _fingerprint(public_key: bytes) -> bytes:
     """The x coordinate or the modulus: one key has many COSE encodings."""
-    return CoseKey.parse(bytes(public_key)).parts[0]
+    return raw_key(public_key).parts[0]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection, Sequence
 from enum import StrEnum
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
+import msgspec
 import sqlalchemy as sa
 from msgspec import field
 from msgspec.structs import asdict
@@ -14,11 +15,11 @@ from msgspec.structs import asdict
 from bridge.store import queries
 from bridge.store.bounds import bounded
 from bridge.store.database import Database
-from bridge.store.records import Moment, Page, now
+from bridge.store.records import Moment, Page, Source, now
+from bridge.store.schema import credentials
 from bridge.store.schema import enrollments as table
 from bridge.wire import codec
 from bridge.wire.codec import Binary, Message
-from bridge.wire.errors import BridgeError
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +98,13 @@ class Enrollment(Message, kw_only=True):
     created_at: Moment = field(default_factory=now)
 
 
+class StoredKey(NamedTuple):
+    """As much of a credential's record as decides whether it logs in."""
+
+    public_key: bytes
+    revoked: bool
+
+
 _NESTED: dict[str, Any] = {
     "key": EnrolledKey,
     "identifying_credential": Issued | None,
@@ -104,13 +112,28 @@ _NESTED: dict[str, Any] = {
     "issued": list[Issued],
     "disks": list[Disk],
 }
-_ALL = queries.select_record(table, Enrollment).add_columns(table.c.number)
+_DECODERS = {name: codec.decoder(kind) for name, kind in _NESTED.items()}
+# JSON stays text until a row is known to have changed.
+_ALL = sa.select(
+    *(
+        sa.type_coerce(table.c[name], sa.Text) if name in _NESTED else table.c[name]
+        for name in Enrollment.__struct_fields__
+    ),
+    table.c.number,
+)
+_STORED_KEYS = sa.select(
+    credentials.c.rp_id,
+    sa.type_coerce(credentials.c.credential_id, sa.LargeBinary),
+    sa.type_coerce(credentials.c.public_key, sa.LargeBinary),
+    credentials.c.revoked_at.is_not(None),
+).where(credentials.c.source == Source.ENROLLMENT)
 
 
 class Enrollments:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._insert = database.insert_new(table)
+        self._parsed: dict[str, tuple[Sequence[Any], Enrollment | None]] = {}  # By ID, with its row.
 
     def add(self, enrollment: Enrollment) -> bool:
         """False if the ID is taken, in which case nothing changes."""
@@ -124,20 +147,38 @@ class Enrollments:
         return _to_record(rows[0]) if rows else None
 
     def all(self, profile: str | None = None) -> list[Enrollment]:
-        """Oldest first. A row that cannot be read is logged and left out, so that it stops no other."""
+        """Oldest first. Callers share the records of unchanged rows, so edit only what `get` gives."""
         query = _ALL if profile is None else _ALL.where(table.c.profile == profile)
-        found = []
-        for row in self._database.read(query.order_by(table.c.number)):
+        rows = self._database.read(query.order_by(table.c.number))
+        return [*filter(None, map(self._shared_record, rows))]
+
+    def _shared_record(self, row: Sequence[Any]) -> Enrollment | None:
+        """A row that cannot be read is logged and left out, so that it stops no other."""
+        row = tuple(row)
+        earlier, record = self._parsed.get(enrollment_id := row[0], (None, None))
+        if row != earlier:
             try:
-                found.append(_to_record(row))
-            except (ValueError, BridgeError) as error:
-                log.warning("The enrollment %s is damaged, and is left out: %s", row.id, error)
-        return found
+                record = _to_record(row)
+            except (ValueError, msgspec.DecodeError) as error:
+                log.warning("The enrollment %s is damaged, and is left out: %s", enrollment_id, error)
+                record = None
+            self._parsed[enrollment_id] = row, record
+        return record
+
+    def stored_keys(self) -> dict[tuple[str, bytes], StoredKey]:
+        """The credentials that enrollment made, revoked ones too, by RP ID and credential ID."""
+        return {
+            (rp_id, credential_id): StoredKey(public_key, revoked)
+            for rp_id, credential_id, public_key, revoked in self._database.read(_STORED_KEYS)
+        }
 
     def ids(self, profile: str) -> list[str]:
         return [
             each for (each,) in self._database.read(sa.select(table.c.id).where(table.c.profile == profile))
         ]
+
+    def profiles(self) -> list[str]:
+        return [each for (each,) in self._database.read(queries.distinct(table.c.profile))]
 
     def rp_ids(self) -> list[str]:
         return [RP_ID]
@@ -180,4 +221,5 @@ def _to_row(enrollment: Enrollment) -> dict[str, Any]:
 def _to_record(row: Sequence[Any]) -> Enrollment:
     values = dict(zip(Enrollment.__struct_fields__, row, strict=False))
     values["stage"] = Stage(values["stage"])
-    return Enrollment(**values | {name: codec.convert(values[name], kind) for name, kind in _NESTED.items()})
+    nested = {name: decoder.decode(values[name] or "null") for name, decoder in _DECODERS.items()}
+    return Enrollment(**values | nested)

@@ -51,6 +51,11 @@ def locate(error: msgspec.ValidationError) -> tuple[str, str]:
     return path, problem[:1].lower() + problem[1:].rstrip(".")
 
 
+def decoder(kind: type[T]) -> msgspec.json.Decoder[T]:
+    """For JSON that we wrote ourselves. It raises msgspec's own errors."""
+    return msgspec.json.Decoder(kind, dec_hook=_decode_binary)
+
+
 def encode(value: object) -> bytes:
     return _encoder.encode(value)
 

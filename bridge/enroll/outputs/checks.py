@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bridge.enroll.outputs import pam, ssh
@@ -76,7 +77,7 @@ def check_mapping(path: Path | None, content: bytes, records: Sequence[Record]) 
     """Why pam_u2f would turn away any of `records`. Without `path`, the content is a printed export."""
     setup, place = PamSetup.find(path), str(path or "the pam_u2f line")
     lines: dict[str, list[pam.Line]] = defaultdict(list)
-    for line in pam.read(content):
+    for line in pam.read(content, {record.user for record in records}):
         lines[line.user].append(line)
     # A key that was given a passkey for this purpose keeps its first credential too.
     with_passkey = {(each.enrollment, each.rp_id) for each in records if each.discoverable}
@@ -127,8 +128,19 @@ def _obstacle(
     return None
 
 
-def read_output(path: Path) -> bytes:
-    return read_plain_file(Path(os.path.realpath(path)))[0]
+def gives_login(profile: Profile, record: Record) -> bool:
+    """Whether the profile's pam_u2f mapping or SSH folder is seen to have this key."""
+    mapping, folder = profile.outputs.pam_u2f, profile.outputs.ssh
+    with suppress(OSError, BridgeError):
+        if mapping and pam.key_of(record).encode() in read_output(mapping):
+            return True
+        if folder and record.algorithm in ssh.ALGORITHMS:
+            return ssh.key_of(record) in ssh.keys_in(read_output(folder / record.user / ssh.AUTHORIZED_KEYS))
+    return False
+
+
+def read_output(path: Path | str) -> bytes:
+    return read_plain_file(os.path.realpath(path) if os.path.islink(path) else path)[0]  # noqa: PTH114
 
 
 def unchecked(path: Path, error: OSError | BridgeError) -> Finding:
@@ -138,11 +150,11 @@ def unchecked(path: Path, error: OSError | BridgeError) -> Finding:
 
 def _authorized_keys(folder: Path) -> Iterator[tuple[str, str]]:
     try:
-        homes = sorted(home for home in folder.iterdir() if home.is_dir())
+        homes = sorted((home.name, home.path) for home in os.scandir(folder) if home.is_dir())
     except FileNotFoundError:
         return
-    for home in homes:
-        yield from ((home.name, key) for key in ssh.keys_in(read_output(home / ssh.AUTHORIZED_KEYS)))
+    for user, home in homes:  # As text, since making a Path costs as much as reading the file.
+        yield from ((user, key) for key in ssh.keys_in(read_output(f"{home}/{ssh.AUTHORIZED_KEYS}")))
 
 
 def some(users: Sequence[str]) -> str:

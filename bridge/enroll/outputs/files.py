@@ -65,23 +65,39 @@ def write_ssh_folder(folder: Path, snapshot: Snapshot, only_user: str | None = N
     """For each user, USER/authorized_keys and every key's handle file and public key."""
     by_user: dict[str, Snapshot] = defaultdict(lambda: Snapshot(live=[], withdrawn=[]))
     for record in snapshot.live:
-        by_user[record.user].live.append(record)
+        if only_user in (None, record.user):
+            by_user[record.user].live.append(record)
     for record in FORMATS["ssh"].fitting(snapshot.withdrawn):
-        by_user[record.user].withdrawn.append(record)
+        if only_user in (None, record.user):
+            by_user[record.user].withdrawn.append(record)
     failures = Failures()
     with explained(folder), pinned_folder(folder) as place, locked(place / ".lock"):
         for user, own in by_user.items():
-            if only_user in (None, user):
-                with failures.collected():
-                    _write_home(folder / user, own)
+            with failures.collected(), explained(folder / user / ssh.AUTHORIZED_KEYS):
+                if not _is_current(f"{place}/{user}", own):
+                    _write_home(place, user, own)
     failures.raise_any()
 
 
-def _write_home(home: Path, own: Snapshot) -> None:
-    with explained(authorized_keys := home / ssh.AUTHORIZED_KEYS):
-        if not (own.live or _exists(home)):
-            return
-        with pinned_folder(home) as folder, pinned(authorized_keys) as place:
+def _is_current(home: str, own: Snapshot) -> bool:
+    """A quick look that changes nothing, as nearly all of a large fleet's folders need no work."""
+    try:
+        if not stat.S_ISDIR(os.lstat(home).st_mode):
+            return False
+        names = {*os.listdir(home)}  # noqa: PTH208 - Making Paths would take most of the time.
+        content, _ = read_plain_file(f"{home}/{ssh.AUTHORIZED_KEYS}")
+    except OSError:
+        return False
+    return (
+        all(f"{name}.pub" in names for name in map(ssh.file_name, own.live))
+        and all(names.isdisjoint((name, f"{name}.pub")) for name in map(ssh.file_name, own.withdrawn))
+        and ssh.merge(content, own) == content
+    )
+
+
+def _write_home(parent: Path, user: str, own: Snapshot) -> None:
+    if own.live or _exists(parent / user):
+        with pinned_folder(user, parent) as folder, pinned(ssh.AUTHORIZED_KEYS, folder) as place:
             for record in own.live:
                 _write_key_files(folder / ssh.file_name(record), record)
             _merge(place, own, ssh.merge)
@@ -108,9 +124,7 @@ def _account(user: str) -> tuple[int, int] | None:
 
 def _merge(place: Path, snapshot: Snapshot, merge: Callable[[bytes, Snapshot], bytes]) -> None:
     old, before = read_plain_file(place)
-    new = merge(old, snapshot)
-    # A file that only looks different, as after a spreadsheet saved it, is left alone.
-    if new == old or new == merge(old, Snapshot(live=[], withdrawn=[])):
+    if (new := merge(old, snapshot)) == old:
         return
     if before:
         write_atomically(place, new, stat.S_IMODE(before.st_mode), (before.st_uid, before.st_gid))

@@ -14,7 +14,9 @@ from bridge.enroll.record import Record, Snapshot
 @dataclass(frozen=True, slots=True)
 class Format:
     render: Callable[[Sequence[Record]], str]
-    merge: Callable[[bytes, Snapshot], bytes]  # Raises `BridgeError` for content that it would spoil.
+    # It returns content that needs no change as it is, even if a spreadsheet has saved it in its own way.
+    # It raises `BridgeError` for content that it would spoil.
+    merge: Callable[[bytes, Snapshot], bytes]
     prefix: str = ""  # Of the RP IDs that it is meant for.
     algorithms: tuple[str, ...] = tuple(COSE_ALGORITHMS)
 

@@ -9,9 +9,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import msgspec
+
 from bridge.enroll.record import Record, Snapshot
 from bridge.enroll.sheet import Malformed, read_sheet
 from bridge.files.textfile import decode_text
+from bridge.verify import base64url
 from bridge.wire import codec
 from bridge.wire.errors import UNREADABLE_FILE
 from bridge.wire.plaintext import printable
@@ -24,7 +27,7 @@ _FORMULA = re.compile(r"""(^|[,;|])(?=[\s"]*[-=+@－＝＋＠])""")
 
 
 def render_json(records: Sequence[Record]) -> str:
-    return merge_json(b"", Snapshot(live=[*records], withdrawn=[])).decode()
+    return _indented(_HEAD | {"credentials": codec.to_json(records)})
 
 
 def merge_json(content: bytes, snapshot: Snapshot) -> bytes:
@@ -32,8 +35,18 @@ def merge_json(content: bytes, snapshot: Snapshot) -> bytes:
     withdrawn = {*map(_id, snapshot.withdrawn)}
     entries = [entry for entry in document["credentials"] if entry[_ID] not in withdrawn]
     present = {entry[_ID] for entry in entries}
-    entries += [codec.to_json(record) for record in snapshot.live if _id(record) not in present]
-    return f"{json.dumps(document | {'credentials': entries}, indent=2)}\n".encode()
+    added = [codec.to_json(record) for record in snapshot.live if _id(record) not in present]
+    if not added and len(entries) == len(document["credentials"]):
+        return content
+    return _indented(document | {"credentials": entries + added}).encode()
+
+
+def _indented(document: dict[str, Any]) -> str:
+    """With `indent`, json is several times slower. But msgspec refuses some of what it reads, such as NaN."""
+    try:
+        return msgspec.json.format(json.dumps(document), indent=2) + "\n"
+    except msgspec.DecodeError:
+        return json.dumps(document, indent=2) + "\n"
 
 
 def render_csv(records: Sequence[Record]) -> str:
@@ -55,10 +68,12 @@ def merge_csv(content: bytes, snapshot: Snapshot) -> bytes:
     identified = [(row.cell(columns[_ID]).strip().removeprefix("'"), row.cells) for row in sheet.rows]
     rows = [cells for found, cells in identified if found not in withdrawn]
     present = {found for found, _ in identified}
-    for record in snapshot.live:
-        if _id(record) not in present:
-            placed = {columns[name]: cell for name, cell in _cells(record).items()}
-            rows.append([placed.get(column, "") for column in range(len(sheet.header.cells))])
+    added = [record for record in snapshot.live if _id(record) not in present]
+    if not added and len(rows) == len(identified):
+        return content
+    for record in added:
+        placed = {columns[name]: cell for name, cell in _cells(record).items()}
+        rows.append([placed.get(column, "") for column in range(len(sheet.header.cells))])
     head = [row.cells for row in (*sheet.above, sheet.header)]
     return _write([*head, *rows], sheet.separator).encode("utf-8-sig")  # Excel needs the BOM.
 
@@ -75,7 +90,7 @@ def _parse_json(text: str) -> dict[str, Any]:
 
 
 def _id(record: Record) -> str:
-    return str(codec.to_json(record.credential_id))
+    return base64url.encode(record.credential_id)
 
 
 def _cells(record: Record) -> dict[str, str]:

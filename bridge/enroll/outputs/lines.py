@@ -19,3 +19,8 @@ def split(content: bytes) -> list[str]:
 
 def join(lines: Iterable[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode(errors="surrogateescape")
+
+
+def replace(content: bytes, lines: list[str]) -> bytes:
+    """`content` itself, if it has these lines already."""
+    return content if lines == split(content) else join(lines)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 from bridge.enroll.outputs import lines
@@ -32,10 +32,11 @@ class Line(NamedTuple):
     fields: list[Field]
 
 
-def read(content: bytes) -> Iterator[Line]:
+def read(content: bytes, users: Container[str] | None = None) -> Iterator[Line]:
+    """The lines of `users`, or of everyone."""
     for number, line in enumerate(lines.split(content), 1):
         user, *fields = line.split(":")
-        if fields and not user.lstrip().startswith("#"):
+        if fields and not user.lstrip().startswith("#") and (users is None or user in users):
             yield Line(number, user, [Field.parse(field) for field in fields if field])
 
 
@@ -50,7 +51,7 @@ def merge(content: bytes, snapshot: Snapshot) -> bytes:
     last: dict[str, list[str]] = {}
     for line in lines.split(content):
         user, *entries = line.split(":")
-        remaining = [entry for entry in entries if withdrawn.isdisjoint(Field.parse(entry)[:2])]
+        remaining = [x for x in entries if not withdrawn or withdrawn.isdisjoint(Field.parse(x)[:2])]
         if entries and not remaining and user not in last:
             continue
         last[user] = [user, *(remaining or [""] * bool(entries))]
@@ -60,7 +61,7 @@ def merge(content: bytes, snapshot: Snapshot) -> bytes:
             kept.append(last.setdefault(record.user, [record.user]))
         fields = last[record.user]
         fields[1:] = _with(fields[1:], record)
-    return lines.join(map(":".join, kept))
+    return lines.replace(content, [*map(":".join, kept)])
 
 
 def key_of(record: Record) -> str:
@@ -76,7 +77,7 @@ def _with(entries: list[str], record: Record) -> list[str]:
             *_trimmed(others),
             f"{handle},{key},{record.algorithm.lower()},{_OPTIONS[record.verification]}",
         ]
-    ordered = sorted(entries, key=_rank)
+    ordered = sorted(entries, key=_rank) if len(entries) > 1 else entries
     return entries if ordered == entries else _trimmed(ordered)
 
 

@@ -20,19 +20,22 @@ _FOLDER = 0o755
 _MOST_LINKS = 40  # As Linux.
 
 
-def pinned(path: Path) -> AbstractContextManager[Path]:
-    """The file `path` by a name that leads to the same folder, whatever is renamed meanwhile."""
-    return _walk(path, folder_itself=False)
+def pinned(path: Path | str, within: Path | None = None) -> AbstractContextManager[Path]:
+    """The file `path` by a name that leads to the same folder, whatever is renamed meanwhile.
+
+    A relative `path` starts at `within`, which is a pinned folder.
+    """
+    return _walk(Path(path), within, folder_itself=False)
 
 
-def pinned_folder(path: Path) -> AbstractContextManager[Path]:
-    return _walk(path, folder_itself=True)
+def pinned_folder(path: Path | str, within: Path | None = None) -> AbstractContextManager[Path]:
+    return _walk(Path(path), within, folder_itself=True)
 
 
 @contextmanager
-def _walk(path: Path, *, folder_itself: bool) -> Iterator[Path]:
+def _walk(path: Path, within: Path | None, *, folder_itself: bool) -> Iterator[Path]:
     """Makes the folders that are missing."""
-    here, ahead, links = Path("/"), [*path.absolute().parts], 0
+    here, ahead, links = within or Path("/"), [*(path if within else path.absolute()).parts], 0
     with ExitStack() as stack:
         while ahead:
             step = here / ahead.pop(0)
@@ -56,7 +59,7 @@ def _walk(path: Path, *, folder_itself: bool) -> Iterator[Path]:
         yield here
 
 
-def read_plain_file(place: Path) -> tuple[bytes, os.stat_result | None]:
+def read_plain_file(place: Path | str) -> tuple[bytes, os.stat_result | None]:
     """The content and status of one and the same file, if there is one."""
     try:
         descriptor = os.open(place, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
@@ -68,7 +71,8 @@ def read_plain_file(place: Path) -> tuple[bytes, os.stat_result | None]:
         if status.st_size > MAX_BYTES:
             raise UNREADABLE_FILE(f"it is larger than {MAX_BYTES:,} bytes. Check that it is the right file.")
         with os.fdopen(descriptor, "rb", closefd=False) as file:
-            return file.read(MAX_BYTES), status
+            content = file.read(status.st_size + 1)  # A buffer of the largest size would be slow to get.
+            return content + (file.read(MAX_BYTES) if len(content) > status.st_size else b""), status
     finally:
         os.close(descriptor)
 

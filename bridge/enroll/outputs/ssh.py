@@ -34,7 +34,7 @@ def merge(content: bytes, snapshot: Snapshot) -> bytes:
     for record in snapshot.live:
         if key_of(record) not in present:
             kept.append(("verify-required " if record.verification else "") + render([record]).rstrip())
-    return lines.join(kept)
+    return lines.replace(content, kept)
 
 
 def keys_in(content: bytes) -> list[str]:
