@@ -5,6 +5,7 @@ import subprocess
 import pytest
 from msgspec.structs import replace
 
+from bridge.enroll.fleet import read_entries
 from bridge.service.enrollment import station as background
 from bridge.store.enrollments import Stage
 from bridge.store.schema import enrollments as table
@@ -52,6 +53,41 @@ def test_a_renamed_profile_is_cleaned_though_no_list_of_its_files_was_kept(daemo
     FATES["renamed"](station)
     subprocess.run([COMMAND, "enroll", "revoke", alice["enrollment"]["id"]], check=True)
     assert users_in(station) == [{"bob"}] * 4
+
+
+@pytest.mark.parametrize("route", ["/enrollments/{id}/revoke", "/fido2/credentials/{credentialId}/revoke"])
+def test_revoking_fails_until_a_profile_whose_files_were_never_listed_is_put_back(daemon, station, route):
+    alice = enroll_two(daemon, station)
+    path = route.format(id=alice["enrollment"]["id"], **alice["records"][0])
+    (daemon.bridge.state_dir / "outputs.json").unlink()
+    station.profile.unlink()
+    for _ in range(2):
+        with refused("output_failed") as caught:
+            daemon.client.request("POST", path, {})
+        assert "may still log in: staff.yaml is gone" in caught.value.message
+    station.configure()
+    daemon.client.request("POST", "/enrollments/sync", {})
+    assert station.logins() == ["bob"]
+    station.profile.unlink()
+    daemon.client.request("POST", path, {})
+
+
+def test_a_deleted_profile_that_never_had_outputs_does_not_fail_a_revocation(daemon, station):
+    station.configure(outputs={})
+    alice = station.enroll(daemon.plug())
+    station.profile.unlink()
+    assert revoke(daemon, alice)["state"] == "revoked"
+
+
+def test_only_the_keys_that_have_changed_are_read_anew(daemon, station):
+    store = daemon.bridge.store
+    login = enroll_two(daemon, station)["records"][0]
+    _, bob = read_entries(store)
+    store.credentials.revoke(PAM, base64url.decode(login["credentialId"]))
+    first, second = read_entries(store)
+    assert (len(first.withdrawn), second is bob) == (1, True)
+    store.database.write(table.update().values(stage=Stage.UNAPPROVED))
+    assert read_entries(store)[1].live == []
 
 
 def test_a_broken_profile_is_reported_and_its_files_are_cleaned(daemon, station):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from bridge.enroll.profile import Profile
@@ -32,6 +33,10 @@ class Profiles:
         except OSError as error:
             raise UNREADABLE_FILE(f"{self._folder}: {error.strerror}. Check its permissions.") from None
         return sorted(match[1] for match in map(_FILE_NAME.fullmatch, files) if match)
+
+    def gone(self, names: Iterable[str]) -> set[str]:
+        """Those of `names` that were renamed or deleted."""
+        return {*names}.difference(self.names(), [DEFAULT])
 
     def load(self, name: str) -> Profile:
         """`default` needs no file."""

@@ -112,7 +112,7 @@ def _file_after(folder: Path, last: str) -> StateFile | None:
 def _restore_file(folder: Path, file: StateFile) -> bool:
     if file.name == history.FILE_NAME:
         try:
-            history.History(folder).add(history.parse(file.text.encode(errors="replace")))
+            history.History(folder).add(*history.parse(file.text.encode(errors="replace")))
         except msgspec.DecodeError as error:
             raise INVALID_EXPORT(f"{file.name} in the backup is damaged ({error}). Remove it.") from None
         return False

@@ -132,7 +132,7 @@ def revoke_credential(call: Call, request: CredentialReference) -> CredentialSum
         call.store_audit()
         revoked = store.credentials.require(credential.rp_id, credential.credential_id)
     if credential.source is Source.ENROLLMENT:
-        sync_all(call.bridge, "The credential is revoked.")
+        sync_all(call.bridge, "The credential is revoked.", [credential.credential_id])
     return CredentialSummary.of(revoked)
 
 
@@ -149,7 +149,7 @@ def delete_credential(call: Call, request: CredentialReference) -> CredentialSum
             store.users.delete(rp_id, handle)
         call.store_audit()
     if credential.source is Source.ENROLLMENT:
-        sync_all(call.bridge, "The credential is deleted.")
+        sync_all(call.bridge, "The credential is deleted.", [credential.credential_id])
     return CredentialSummary.of(credential)
 
 

@@ -14,7 +14,7 @@ from bridge.enroll.record import Record
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.enrollment.delivery import deliver, owner_warnings
-from bridge.service.enrollment.profiles import DEFAULT, Profiles
+from bridge.service.enrollment.profiles import Profiles
 from bridge.service.enrollment.sync import sync_all
 from bridge.service.operation import operation
 from bridge.service.operations.enrollments.listing import EnrollmentSummary, Name
@@ -130,13 +130,12 @@ def _withdraw(call: Call, chosen: Sequence[Enrollment], stage: Stage) -> list[Ch
         # Read again: a key may have gained a credential meanwhile.
         enrollments = [store.enrollments.get(each.id) or each for each in chosen]
         _require_rp_ids(call, enrollments)
+        delivered = [each for each in enrollments if each.stage not in (Stage.PENDING, Stage.UNAPPROVED)]
         for enrollment in enrollments:
             for issued in enrollment.issued:
                 store.credentials.revoke(issued.rp_id, issued.credential_id)
-            if enrollment.stage not in (
-                Stage.FORGOTTEN,
-                Stage.REFUSED,
-            ):  # By now it may be someone else's key.
+            # A forgotten key may be someone else's by now.
+            if enrollment.stage not in (Stage.FORGOTTEN, Stage.REFUSED):
                 enrollment.stage = stage
             store.enrollments.update(enrollment)
         call.store_audit()
@@ -146,10 +145,14 @@ def _withdraw(call: Call, chosen: Sequence[Enrollment], stage: Stage) -> list[Ch
         else f"The keys of {chosen[0].user} are revoked."
     )
     disks = (f"{disk.path} on {disk.station}" for each in enrollments for disk in each.disks)
-    sync_all(call.bridge, " ".join([done, *(f"The disk {disk} still accepts it." for disk in disks)]))
-    known = (DEFAULT, *Profiles(call.bridge.config).names())
+    sync_all(
+        call.bridge,
+        " ".join([done, *(f"The disk {disk} still accepts it." for disk in disks)]),
+        {issued.credential_id for each in delivered for issued in each.issued},
+    )
+    gone = Profiles(call.bridge.config).gone(each.profile for each in enrollments)
     return [
-        _changed(assess(each, store.credentials.get), [] if each.profile in known else [_gone(each.profile)])
+        _changed(assess(each, store.credentials.get), [_gone(each.profile)] if each.profile in gone else [])
         for each in enrollments
     ]
 
