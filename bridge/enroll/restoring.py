@@ -1,14 +1,15 @@
-"""Which logins merging a backup would add to a registry. It follows the rules of `transfer.merge`."""
+"""Which logins merging a backup would add to a registry, found by merging both into a scratch store."""
 
 from __future__ import annotations
 
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from bridge.enroll.fleet import assess
-from bridge.store import Credential, Source
-from bridge.store.records import now
+from bridge.enroll.fleet import read_entries
+from bridge.store import Source, Store, transfer
 from bridge.store.transfer import Registry
 
 
@@ -20,35 +21,25 @@ class Login(NamedTuple):
 
 
 def added_logins(present: Registry, backup: Registry) -> list[Login]:
-    before = {*_logins(present)}
-    return [login for login in _logins(backup, present) if login not in before]
+    with tempfile.TemporaryDirectory() as folder, Store.open(Path(folder)) as scratch:
+        transfer.merge(scratch, replace(present, attestations=[]))
+        before = {*_logins(scratch, backup)}
+        transfer.merge(scratch, replace(backup, attestations=[]))
+        return [login for login in _logins(scratch, backup) if login not in before]
 
 
-def _logins(*registries: Registry) -> list[Login]:
-    """Of records with one ID the last counts, but a revocation counts wherever it stands."""
-    enrollments = {each.id: each for registry in registries for each in registry.enrollments}
-    stored: dict[tuple[str, bytes], Credential] = {
-        (each.rp_id, each.credential_id): each for registry in registries for each in registry.credentials
-    }
-    for registry in registries:
-        revoked = [(each.rp_id, each.credential_id) for each in registry.credentials if each.revoked]
-        for identity in (*revoked, *((each.rp_id, each.credential_id) for each in registry.revocations)):
-            if identity in stored:
-                stored[identity] = replace(stored[identity], revoked_at=now())
+def _logins(store: Store, backup: Registry) -> list[Login]:
+    """Those of all enrolled keys, and of the relying party's credentials that `backup` names."""
     logins = [
-        Login(
-            record.user,
-            record.rp_id,
-            _key(record.model or each.key.name, record.serial),
-            record.credential_id,
-        )
-        for each in enrollments.values()
-        for record in assess(each, lambda *identity: stored.get(identity)).live
+        Login(x.user, x.rp_id, _key(x.model or entry.enrollment.key.name, x.serial), x.credential_id)
+        for entry in read_entries(store)
+        for x in entry.live
     ]
+    named = (store.credentials.get(each.rp_id, each.credential_id) for each in backup.credentials)
     return logins + [
         Login(each.user_name or "", each.rp_id, each.model or "unknown", each.credential_id)
-        for each in stored.values()
-        if each.source is Source.RELYING_PARTY and not each.revoked
+        for each in named
+        if each and each.source is Source.RELYING_PARTY and not each.revoked
     ]
 
 

@@ -9,6 +9,7 @@ from bridge.store.backup import EVENTS_IN_A_PART
 from tests.docs.generated import ROOT
 from tests.enroll.disks import Image
 from tests.enroll.station import Station
+from tests.rigs.postgres import postgres, postgres_url  # noqa: F401
 
 RELEASED_STATE = ROOT / "tests/released/fixture/state"
 
@@ -103,3 +104,42 @@ def test_a_caller_who_sees_only_a_part_gets_no_backup(start_daemon, cli, tmp_pat
     start_daemon(f"{{trust_own_user: no, callers: [{rule}]}}")
     assert "missing_grant" in cli("backup", tmp_path / "backup").stderr
     assert not (tmp_path / "backup").exists()
+
+
+def test_a_login_that_the_restore_will_skip_is_not_listed(daemon, station, cli, tmp_path):
+    station.enroll(daemon.plug())
+    cli("backup", file := tmp_path / "backup")
+    document = json.loads(file.read_text())
+    document["registry"]["enrollments"][0]["user"] = "bob"
+    document["registry"]["enrollments"][0]["id"] = "0" * 16
+    for each in (*document["registry"]["credentials"], *document["registry"]["enrollments"][0]["issued"]):
+        each["credentialId"] = "AAAA" + each["credentialId"]  # The same public keys under other IDs.
+    file.write_text(json.dumps(document))
+    restored = cli("restore", file, "--yes")
+    assert ("Logins that it adds: 0." in restored.stdout, "Skipped" in restored.stderr) == (True, True)
+    assert "bob" not in station.logins()
+
+
+@pytest.mark.postgres
+def test_a_state_goes_into_postgresql_and_comes_out_the_same(daemon, station, cli, tmp_path, postgres_url):  # noqa: F811
+    station.configure(identify_by="passkey")
+    alice, _bob = (station.enroll(daemon.plug()) for _ in range(2))
+    daemon.bridge.store.pins.record_wrong("a key")
+    cli("backup", first := tmp_path / "first")
+    (config := tmp_path / "postgres.yaml").write_text(
+        json.dumps({"database": postgres_url, "profiles": str(station.profile.parent)})
+    )
+    there = ("--config", config, "--state-dir", tmp_path / "new")
+    assert "Logins that it adds: 4." in cli("restore", first, "--yes", *there).stdout
+    cli("backup", second := tmp_path / "second", *there)
+    before, after = (json.loads(file.read_text()) for file in (first, second))
+    events = [{(x["at"], x["event"]) for x in each["state"].pop("events")} for each in (before, after)]
+    assert (after, events[0] <= events[1]) == (before, True)
+
+    assert cli("enroll", "revoke", alice["enrollment"]["id"], *there).exit_code == 0
+    again = cli("restore", first, "--yes", *there)
+    assert (again.exit_code, "Logins that it adds: 0." in again.stdout, station.logins()) == (
+        0,
+        True,
+        ["bob"],
+    )
