@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fido2.ctap import CtapError
-from fido2.ctap1 import ApduError
 
 from bridge.client import reasons
 from bridge.ctap.status import ERR, status_name
@@ -26,12 +25,21 @@ from transports.errors import (
 
 log = logging.getLogger(__name__)
 
+
+class U2fError(Exception):
+    """A U2F status word. It stands in for `fido2`'s ApduError, whose module is slow to load."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f"{code:04X}")
+        self.code = code
+
+
 # `fido2` trusts the shape of a key's reply, so a malformed one surfaces as one of the last three.
 KEY_FAILURES = (
     BridgeError,
     TransportError,
     CtapError,
-    ApduError,
+    U2fError,
     Rejected,
     ValueError,
     TypeError,
@@ -132,7 +140,7 @@ def explain(error: Exception, device: DeviceInfo | None = None, **details: objec
         unknown = reasons.DEVICE_ERROR, f"it failed with {status}. {_REPORT}"
         reason, advice = _BY_STATUS.get(error.code, unknown)
         return reason(f"{name}: {advice}", ctapStatus=int(error.code), **details)
-    if isinstance(error, ApduError):
+    if isinstance(error, U2fError):
         message = f"{name}: it failed with U2F status {error.code:04X}. {_REPORT}"
         return reasons.DEVICE_ERROR(message, ctapStatus=error.code, **details)
     if isinstance(error, Rejected):

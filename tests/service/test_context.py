@@ -40,7 +40,7 @@ def test_command_asks_for_the_touch_before_it_loads_what_only_the_answer_needs(i
         output = subprocess.check_output(command, input=json.dumps(options), text=True, timeout=120)
         loaded, _, reply = output.partition("\n")
         assert "fido2" in loaded.split()
-        assert {"sqlalchemy", "OpenSSL", "asn1crypto"}.isdisjoint(loaded.split())
+        assert {"sqlalchemy", "OpenSSL", "asn1crypto", "cryptography.x509"}.isdisjoint(loaded.split())
         return json.loads(reply)
 
     made = run("create", creation_options(authenticatorSelection={"residentKey": "required"}))
