@@ -24,7 +24,8 @@ outputs: {{pam_u2f: out/pam, ssh: out/ssh, json: out/keys.json, csv: out/keys.cs
 
 
 def run(quick: bool) -> Iterator[Row]:
-    few, many, rounds = (10, 100, 1) if quick else (1_000, 10_000, 3)
+    few, many = (10, 100) if quick else (1_000, 10_000)
+    rounds = 1  # After the one to warm up. Each takes many seconds.
     with Rig() as rig:
         daemons, keys = [], []
         for count in (few, many):

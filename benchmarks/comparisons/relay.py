@@ -49,7 +49,7 @@ def run(quick: bool) -> Iterator[Row]:
         ours, baseline = side_by_side(
             partial(sign_in, relayed),
             partial(sign_in, straight),
-            rounds=1 if quick else 15,
+            rounds=1 if quick else 9,
             clock=lambda: time.perf_counter() - paused,
         )
         time.sleep(min(seconds, _SETTLING_SECONDS))
