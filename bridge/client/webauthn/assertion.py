@@ -160,13 +160,23 @@ class _Signer:
     def _rule_out_before_asking(self) -> None:
         """Nobody should type a PIN for a key that can say, without it, that it is the wrong one."""
         info = self.session.info
-        if not self.located and not info.options.get("alwaysUv"):
+        if not self.located and not info.options.get("alwaysUv") and self._probe_could_matter():
             probed = lists.probe(self.session, self.rp_id, self.allowed)
             if probed.found:
                 self.allowed, self.located = [probed.found], True
             elif not probed.unknown and (not protection.may_hide_credentials(info) or self._u2f_handle):
                 raise CtapError(ERR.NO_CREDENTIALS)
         self._declare(doubtful=not self.located)
+
+    def _probe_could_matter(self) -> bool:
+        """Not on a named key that may hide its one credential: the PIN comes next, whatever it answers."""
+        session = self.session
+        return not (
+            session.candidate.pool.named
+            and len(self.allowed) == 1
+            and protection.may_hide_credentials(session.info)
+            and self.request.user_verification == "required"  # Or else U2F might have it, with no PIN.
+        )
 
     def _send(self, authorization: Authorization) -> AuthenticationCredential:
         for batch in self._allow_lists(authorization):
