@@ -37,3 +37,12 @@ def test_large_blob_gets_a_new_token_where_the_touch_voids_the_first(bench, pins
     assert (signed.outputs["largeBlob"], len(person.prompts)) == ({"written": written}, 2)
     read = bench.get(made, extensions={"largeBlob": {"read": True}})
     assert read.outputs["largeBlob"].get("blob") == (blob if written else None)
+
+
+def test_named_key_that_will_be_asked_for_its_pin_anyway_is_not_probed(bench):
+    key = bench.key(pin=PIN).authenticator
+    made = bench.create()
+    for on, assertions in ((made.device, 1), (None, 2)):
+        before = len(key.commands)
+        assert bench.get(made, person=Person(PIN), on=on, uv="required").id == made.id
+        assert key.commands[before:].count("getAssertion") == assertions
