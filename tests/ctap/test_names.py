@@ -39,4 +39,7 @@ def test_a_name_that_fido2_shares_has_its_number(ours, theirs, renamed):
     ],
 )
 def test_the_members_of_a_ceremonys_reply_are_in_fido2s_order(ours, theirs):
-    assert [member.name.lower() for member in ours] == [field.name for field in fields(theirs)][: len(ours)]
+    *known_to_fido2, last = ours
+    expected = [field.name for field in fields(theirs)][: len(known_to_fido2)]
+    assert [member.name.lower() for member in known_to_fido2] == expected
+    assert last.name == "UNSIGNED_EXTENSION_OUTPUTS"  # CTAP 2.2 adds it after them.
