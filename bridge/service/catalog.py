@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from pathlib import Path
 from urllib.parse import unquote
 
 from bridge.service import operations
@@ -13,34 +15,12 @@ from bridge.service.reasons import UNKNOWN_ROUTE, WRONG_METHOD
 
 PREFIX = "/api/v1"
 
-# Importing every operation is slow, so a path is first looked for in the module of its longest prefix here.
-# This only saves time: the operations alone declare the routes, and one that is missing here is still found.
-LOOK_FIRST = {
-    "/audit": "audit",
-    "/auth/": "relying_party",
-    "/credentials/": "ceremonies",
-    "/devices": "devices",
-    "/enrollments/status": "enrollments.status",
-    "/fido2/credentials": "credentials",
-    "/fido2/evaluate": "evaluate",
-    "/fido2/registry/": "credentials",
-    "/fido2/replay": "replay",
-    "/prompts/": "prompts",
-    "/raw/": "ceremonies",
-    "/register/": "relying_party",
-    "/trust/": "trust",
-    "/webauthn/attest": "attestations.generate",
-    "/webauthn/attest/replay": "attest_replay",
-}
-
 
 @cache
 def catalog() -> tuple[Operation, ...]:
     """Every operation, with fixed paths ahead of those that have parameters."""
-    import pkgutil  # Most commands never get here.
-
-    for module in pkgutil.walk_packages(operations.__path__, f"{operations.__name__}."):
-        importlib.import_module(module.name)
+    for module in _modules().values():
+        importlib.import_module(module)
     return _in_order(DECLARED)
 
 
@@ -59,15 +39,30 @@ def find(method: str, path: str) -> tuple[Operation, dict[str, str]]:
 
 
 def _candidates(route: str) -> Iterator[Operation]:
-    if prefix := max(filter(route.startswith, LOOK_FIRST), key=len, default=None):
-        yield from _declared_in(LOOK_FIRST[prefix])
+    """Importing every operation is slow, so the module that is named after the route is tried first."""
+    if module := _module_named_after(route):
+        yield from _declared_in(module)
     yield from catalog()
 
 
+def _module_named_after(route: str) -> str | None:
+    """The longest name that the route begins with: `fido2.credentials` for /fido2/credentials/ID."""
+    paths = [path for path in _modules() if f"{route}/".startswith(f"{path}/")]
+    return _modules()[max(paths, key=len)] if paths else None
+
+
 @cache
-def _declared_in(name: str) -> tuple[Operation, ...]:
-    module = importlib.import_module(f"{operations.__name__}.{name}")
-    return _in_order(each for each in DECLARED if each.function.__module__ == module.__name__)
+def _modules() -> dict[str, str]:
+    """The modules' names, by the path that each spells. An underscore counts as a slash."""
+    folder = Path(operations.__file__).parent
+    names = (".".join(file.relative_to(folder).with_suffix("").parts) for file in folder.rglob("[!_]*.py"))
+    return {"/" + re.sub("[._]", "/", name): f"{operations.__name__}.{name}" for name in sorted(names)}
+
+
+@cache
+def _declared_in(module: str) -> tuple[Operation, ...]:
+    importlib.import_module(module)
+    return _in_order(each for each in DECLARED if each.function.__module__ == module)
 
 
 def _in_order(found: Iterable[Operation]) -> tuple[Operation, ...]:

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from bridge.service.catalog import LOOK_FIRST, PREFIX, catalog, find
+from bridge.service.catalog import PREFIX, catalog, find
 
 
 def test_no_operation_hides_another():
@@ -11,20 +11,15 @@ def test_no_operation_hides_another():
         assert find(each.method, PREFIX + each.path.replace("{", "").replace("}", ""))[0] is each
 
 
-def test_each_module_that_is_looked_in_first_has_a_route_under_its_prefix():
-    for prefix, name in LOOK_FIRST.items():
-        modules = {each.function.__module__ for each in catalog() if each.path.startswith(prefix)}
-        assert f"bridge.service.operations.{name}" in modules, prefix
-
-
 @pytest.mark.parametrize(
     ("arguments", "needed", "needless"),
     [
         (["list"], "bridge.service.operations.devices", "sqlalchemy"),
-        (["evaluate", "-"], "bridge.service.operations.evaluate", "transports.monitor"),
-        (["get", "-", "--origin", "https://example.com"], "bridge.service.operations.ceremonies", "aiohttp"),
+        (["evaluate", "-"], "bridge.service.operations.fido2.evaluate", "transports.monitor"),
+        (["get", "-", "--origin", "https://example.com"], "bridge.service.operations.credentials", "aiohttp"),
+        (["raw", "get", "-"], "bridge.service.operations.raw", "aiohttp"),
     ],
-    ids=["list", "evaluate", "get"],
+    ids=["list", "evaluate", "get", "raw"],
 )
 def test_command_without_a_daemon_imports_only_what_it_needs(tmp_path, arguments, needed, needless):
     (config := tmp_path / "config.yaml").write_text("transports: {usb: false, nfc: false}")
@@ -32,5 +27,6 @@ def test_command_without_a_daemon_imports_only_what_it_needs(tmp_path, arguments
     command = [sys.executable, "-c", script, *arguments, "--state-dir", tmp_path, "--config", config]
     done = subprocess.run(command, input="{}", capture_output=True, text=True, check=True)
     loaded = done.stdout.splitlines()[-1].split()
-    assert [name for name in loaded if name.startswith("bridge.service.operations.")] == [needed]
+    operations = {name for name in loaded if name.startswith("bridge.service.operations.")}
+    assert operations - {needed.rpartition(".")[0]} == {needed}
     assert needless not in loaded

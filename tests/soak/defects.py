@@ -8,8 +8,8 @@ import time
 from itertools import count
 
 from bridge.cli.main import main
+from bridge.service.ceremony import GetReply
 from bridge.service.dispatch import Dispatch
-from bridge.service.operations.ceremonies import GetReply
 from transports.ctaphid import connection
 
 SPARED = 20  # The first replies, with which the soak sets itself up.

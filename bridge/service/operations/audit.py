@@ -5,7 +5,7 @@ from __future__ import annotations
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.credentials import PageSize
+from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import AuditEvent
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.records import Moment

@@ -20,7 +20,7 @@ from tests.service.access.model.world import World
 
 SEEDS = int(os.environ.get("FIDO_BRIDGE_MODEL_SEEDS", "1"))
 ROUNDS, STEPS = 15, 40
-_IGNORED_TOP_ORIGIN = "bridge.service.operations.ceremonies.in_frame", lambda scope, _: scope
+_IGNORED_TOP_ORIGIN = "bridge.service.operations.credentials.in_frame", lambda scope, _: scope
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def _with_all_but(grant):
         ((Revocations, "add", lambda *_: True), ["/raw/create", "/revoke", "Id}", "/import"], "is back"),
         ((AuditNote, "as_filed", lambda note, _: note), ["/evaluate"], "it wrote"),
         (
-            ("bridge.service.operations.credentials.sync_all", lambda *_: []),
+            ("bridge.service.operations.fido2.credentials.sync_all", lambda *_: []),
             ["/enrollments", "Id}/revoke"],
             "output",
         ),

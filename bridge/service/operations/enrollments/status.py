@@ -18,8 +18,8 @@ from bridge.service.call import Call
 from bridge.service.enrollment.delivery import owner_standing
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
 from bridge.service.operation import operation
-from bridge.service.operations.credentials import PageSize
 from bridge.service.operations.enrollments.listing import EnrollmentSummary, Name
+from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import queries
 from bridge.store.enrollments import EnrolledKey, Stage
 from bridge.wire.codec import Message

@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from bridge.sdk import BridgeError
-from bridge.service.operations.attestations import generate as operation
+from bridge.service.operations.webauthn import attest as operation
 from bridge.verify import base64url
 from bridge.virtual.attest.generate import ALGORITHMS
 from bridge.virtual.certificates import Issuer, name, pem

@@ -15,8 +15,8 @@ from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.attestations.presets import find_preset
-from bridge.service.operations.attestations.stored import record_of
+from bridge.service.operations.fido2.presets import find_preset
+from bridge.service.operations.webauthn.attestations import record_of
 from bridge.store import Source, bounds
 from bridge.trust import certificates
 from bridge.trust.judge import judge_registration

@@ -12,9 +12,9 @@ from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.expectations import Expectations, missing
 from bridge.service.operation import operation
-from bridge.service.operations.attestations.generate import Attested, require_pem
-from bridge.service.operations.attestations.presets import find_preset
-from bridge.service.operations.attestations.stored import find_attestation, record_of
+from bridge.service.operations.fido2.presets import find_preset
+from bridge.service.operations.webauthn.attest import Attested, require_pem
+from bridge.service.operations.webauthn.attestations import find_attestation, record_of
 from bridge.store import Attestation, Source
 from bridge.trust import certificates, software
 from bridge.trust.certificates import Certificate

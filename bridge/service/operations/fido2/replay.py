@@ -11,7 +11,7 @@ from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.hints import Hint, Submission, find_hints, hash_rp_id, read_submission
 from bridge.service.operation import operation
-from bridge.service.operations.evaluate import (
+from bridge.service.operations.fido2.evaluate import (
     STATUS_STEP,
     AssertionRequest,
     judge_stored,

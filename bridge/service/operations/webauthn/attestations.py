@@ -8,10 +8,10 @@ from msgspec.structs import asdict
 
 from bridge.service.access import records
 from bridge.service.access.policy import Grant
+from bridge.service.attestation_summary import AttestationSummary, summarise
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.attestations.summary import AttestationSummary, summarise
-from bridge.service.operations.credentials import PageSize
+from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import Attestation, Source
 from bridge.store.queries import DEFAULT_PAGE
 from bridge.store.reasons import UNKNOWN_ATTESTATION

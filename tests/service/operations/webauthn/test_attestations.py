@@ -2,7 +2,7 @@ import cbor2
 import pytest
 
 from bridge.sdk import BridgeError
-from bridge.service.operations.attestations.stored import record_of
+from bridge.service.operations.webauthn.attestations import record_of
 from bridge.store import Source, transfer
 from bridge.verify import base64url
 from bridge.virtual.attest.presets import PRESETS

@@ -11,7 +11,7 @@ from bridge.service.access import records
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.attestations.stored import record_of
+from bridge.service.operations.webauthn.attestations import record_of
 from bridge.store import Attestation, Credential, Source
 from bridge.verify import base64url
 from bridge.virtual.attest.presets import PRESETS, RP_ID, Preset

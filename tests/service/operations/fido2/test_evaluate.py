@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.service.operations import evaluate as operation
+from bridge.service.operations.fido2 import evaluate as operation
 from bridge.store import Source, credential_id_hash
 from bridge.verify import base64url
 from bridge.wire.errors import BridgeError

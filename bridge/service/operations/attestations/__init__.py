@@ -1,1 +1,0 @@
-"""Generating attestations, loading the presets, and describing the attestations that are stored."""

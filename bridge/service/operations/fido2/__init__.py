@@ -1,0 +1,1 @@
+"""The routes under /fido2: verifying assertions, and the registry of credentials."""

@@ -1,0 +1,1 @@
+"""The routes under /webauthn: generating, storing and verifying attestations."""
