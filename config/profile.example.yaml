@@ -8,6 +8,8 @@
 automatic: false
 # The same for cards on these NFC readers. A part of the name will do.
 readers: []
+# Let a virtual key on uhid or a virtual reader be enrolled that way too. It is for tests.
+allow_virtual: false
 # A new key reaches no output until `enroll approve`, or the console, says so.
 approval: false
 

@@ -83,7 +83,10 @@ class _Enroller:
                 f"{self.key.name} lacks hmac-secret, which disks need. Use another key."
             )
         entries = self.fleet.entries()
-        known = self.recognition.find(entries, by_passkey=self.profile.identify_by == "passkey")
+        by_passkey = self.profile.identify_by == "passkey"
+        known = self.recognition.find(entries, by_passkey=by_passkey)
+        if not known and (lost := self.recognition.find(self.plan.revoked_before, by_passkey=by_passkey)):
+            raise self._revoked(lost)
         entry = self.fleet.entry((known or self._admit(entries)).id)
         missing = self._missing(entry)
         if not (missing or entry.state is Stage.PENDING or self._lacks_passkey(entry.enrollment)):
@@ -141,11 +144,11 @@ class _Enroller:
 
     def _missing(self, entry: Entry) -> list[str]:
         owner, active, revoked = entry.enrollment.user, entry.rp_ids("active"), entry.rp_ids("revoked")
-        again = f"To give it out anew, run `fido-bridge enroll forget {entry.enrollment.id}` first."
         # A key that was reported lost must not earn new credentials by turning up.
         if entry.state is Stage.REVOKED or (revoked and active.isdisjoint(self.plan.rp_ids)):
-            raise ENROLLMENT_REVOKED(f"{self.key.name} was the key of {owner}, and is revoked. {again}")
+            raise self._revoked(entry.enrollment)
         if self.plan.user not in (None, owner):
+            again = _forget_first(entry.enrollment)
             raise ENROLLED_TO_ANOTHER(f"{self.key.name} is the key of {owner}. {again}", user=owner)
         hidden = entry.enrollment.hides_credentials
         usable = {
@@ -154,6 +157,11 @@ class _Enroller:
             if each.discoverable or not self.issuer.pam_needs_passkey(each.rp_id, hidden=hidden)
         }
         return [] if revoked else [rp_id for rp_id in self.plan.rp_ids if rp_id not in usable]
+
+    def _revoked(self, enrollment: Enrollment) -> BridgeError:
+        return ENROLLMENT_REVOKED(
+            f"{self.key.name} was the key of {enrollment.user}, and is revoked. {_forget_first(enrollment)}"
+        )
 
     def _complete(self, enrollment: Enrollment, missing: Sequence[str]) -> None:
         pending = enrollment.stage is Stage.PENDING
@@ -190,7 +198,8 @@ class _Enroller:
 
     def _lacks_passkey(self, enrollment: Enrollment) -> bool:
         """A key that cannot be given one now is still recognised, only more slowly."""
-        if self.profile.identify_by != "passkey" or enrollment.identifying_passkey:
+        has_one = enrollment.identifying_passkey and not self.recognition.passkey_deleted
+        if self.profile.identify_by != "passkey" or has_one:
             return False
         info = self.session.current_info()
         needs_pin = uv.decide(info.options, "discouraged", "make-discoverable") is uv.Method.PIN
@@ -283,6 +292,10 @@ class _Enroller:
         return Enrollment(
             id=secrets.token_hex(8), profile=profile, stage=stage, station=station, key=self.key
         )
+
+
+def _forget_first(enrollment: Enrollment) -> str:
+    return f"To give it out anew, run `fido-bridge enroll forget {enrollment.id}` first."
 
 
 def _new_handle() -> Binary:

@@ -24,6 +24,9 @@ class Plan:
     roster: Roster | None = None
     default_user: str | None = None  # For a new key, if there is neither of the above.
     new_pin: NewPin | None = None
+    revoked_before: Sequence[
+        Entry
+    ] = ()  # Under profiles that are gone, as this one may be one of them renamed.
 
     def owner(self, entries: Sequence[Entry]) -> Person:
         """Of a new key."""

@@ -53,6 +53,7 @@ class Outputs(_Section, frozen=True, kw_only=True):
 class Profile(_Section, frozen=True, kw_only=True):
     automatic: bool = False
     readers: tuple[str, ...] = ()
+    allow_virtual: bool = False
     approval: bool = False
     identify_by: Literal["credential", "passkey"] = "credential"
     rp_ids: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""`identify_by: passkey`."""
+"""Knowing a key again, above all with `identify_by: passkey`."""
 
 import pytest
 
@@ -74,3 +74,25 @@ def test_a_key_that_claims_anothers_passkey_gets_nothing(daemon, station):
     with refused("device_protocol_error"):
         station.enroll(impostor)
     assert "makeCredential" not in impostor.authenticator.commands
+
+
+@pytest.mark.parametrize("quirks", [[], [Quirk.HIDES_CREDENTIALS]])
+def test_a_key_whose_passkey_was_deleted_keeps_its_owner_and_gets_another(daemon, station, quirks):
+    station.enroll(key := daemon.plug(Authenticator(quirks=quirks, pin=PIN)), PIN)
+    passkey = held(key.authenticator, passkeys=True)[-1]
+    key.authenticator.state.credentials.remove(passkey)
+    replies = [station.enroll(key, PIN) for _ in range(2)]
+    assert [(owner(x), x["changed"]) for x in replies] == [("user0", True), ("user0", False)]
+
+
+@pytest.mark.parametrize("identify_by", ["credential", "passkey"])
+def test_a_revoked_key_stays_refused_when_its_profile_is_renamed(daemon, station, tmp_path, identify_by):
+    station.configure(identify_by=identify_by)
+    path = f"/enrollments/{station.enroll(key := daemon.plug())['enrollment']['id']}"
+    daemon.client.request("POST", f"{path}/revoke", {})
+    station.profile.unlink()
+    team = Station(daemon.client, tmp_path, "team", identify_by=identify_by)
+    with refused("enrollment_revoked"):
+        team.enroll(key)
+    daemon.client.request("POST", f"{path}/forget", {})
+    assert owner(team.enroll(key)) == "alice"

@@ -69,6 +69,7 @@ def test_the_user_socket_starts_the_users_own_service_for_a_ceremony(guest, gues
 
 PROFILE = """
 automatic: true
+allow_virtual: true
 rp_ids: [pam://$HOSTNAME, "ssh:"]
 roster: people.csv
 outputs: {pam_u2f: /etc/u2f_mappings, ssh: /etc/ssh/security-keys}
