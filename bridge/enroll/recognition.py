@@ -36,6 +36,7 @@ from bridge.wire.errors import BridgeError
 Known = dict[bytes, tuple[Issued, Enrollment]]
 
 _SAME_SERIAL = 4  # Some models give every key the same serial number.
+_SAME_MODEL = 200  # Asking about as many takes some 25 commands.
 _MOST_PASSKEYS = 64  # One for each profile that has enrolled the key.
 
 
@@ -45,6 +46,7 @@ class Recognition:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._unproven: Issued | None = None
+        self.passkey_deleted = False  # The key was found, but no longer has its identifying passkey.
 
     def find(self, entries: Sequence[Entry], *, by_passkey: bool) -> Enrollment | None:
         """Among those that still hold their key."""
@@ -66,9 +68,22 @@ class Recognition:
             refused = True
         # Its owner may have deleted the passkey.
         namesakes = [each for _, each in passkeys.values() if serial and each.key.serial == serial]
-        return self._by_list([*listed, *namesakes[-_SAME_SERIAL:]]) or self._by_hidden_passkey(
-            passkeys, refused
+        return (
+            self._by_list([*listed, *namesakes[-_SAME_SERIAL:]])
+            or self._by_hidden_passkey(passkeys, refused)
+            or self._without_its_passkey(passkeys)
         )
+
+    def _without_its_passkey(self, passkeys: Known) -> Enrollment | None:
+        """Deleting a passkey takes a PIN or a fingerprint, so a key from the factory is not asked."""
+        info = self._session.info
+        if not is_protected(info.options):
+            return None
+        aaguid = str(info.aaguid)
+        same_model = [each for _, each in passkeys.values() if each.key.aaguid == aaguid]
+        found = self._by_list(same_model[-_SAME_MODEL:])
+        self.passkey_deleted = found is not None
+        return found
 
     def offers(self, passkey: Issued) -> bool:
         """Whether the key names this passkey without being given its ID or the PIN."""

@@ -16,7 +16,7 @@ from bridge.client.selection.touch import choose
 from bridge.client.session import Session
 from bridge.enroll import enroller, names
 from bridge.enroll.disks import DiskRequest, DiskSecret, derive_secret
-from bridge.enroll.fleet import Entry, Fleet
+from bridge.enroll.fleet import Entry, Fleet, read_entries
 from bridge.enroll.outputs.checks import Finding, check_mapping
 from bridge.enroll.outputs.formats import FORMATS
 from bridge.enroll.pins import NewPin
@@ -91,11 +91,14 @@ def enroll_key(call: Call, request: EnrollRequest) -> EnrollReply:
         name = claimant
         _require_free(call, device)
     profile = profiles.load(name)
+    named = device is not None and not request.skip_virtual
+    if isinstance(device, ConnectedKey) and device.info.transport in ("usb", "nfc"):
+        named = profile.allow_virtual  # udev or a reader chose it, not a person.
     call.audit.fields["profile"] = name
     plan = _plan(call, request, name, profile)
 
     def job(session: Session) -> tuple[enroller.Outcome, DiskSecret | None]:
-        claim(call, session, named=device is not None and not request.skip_virtual)
+        claim(call, session, named=named)
         outcome = enroller.enroll(session, plan)
         disk = request.disk
         return outcome, derive_secret(session, plan.fleet, outcome.entry, disk) if disk else None
@@ -170,7 +173,16 @@ def _plan(call: Call, request: EnrollRequest, name: str, profile: Profile) -> Pl
         profile=profile,
         rp_ids=rp_ids,
         new_pin=_from_caller(call, profile.pin.initial) if answers else None,
+        revoked_before=_revoked_under_former_profiles(call),
     )
+
+
+def _revoked_under_former_profiles(call: Call) -> list[Entry]:
+    store = call.bridge.store
+    gone = Profiles(call.bridge.config).gone(store.enrollments.profiles())
+    return [
+        entry for name in sorted(gone) for entry in read_entries(store, name) if entry.state is Stage.REVOKED
+    ]
 
 
 def _from_caller(call: Call, kind: str) -> NewPin:
