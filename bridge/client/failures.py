@@ -116,7 +116,7 @@ _STATUSES: dict[tuple[int, ...], tuple[Reason, str]] = {
     ),
     (ERR.PIN_AUTH_INVALID, ERR.PIN_TOKEN_EXPIRED): (
         reasons.PIN_TOKEN_REFUSED,
-        "the verification lapsed before it was used. Try again.",
+        "the verification expired before it was used. Try again.",
     ),
     (ERR.UV_BLOCKED,): (
         reasons.UV_BLOCKED,
