@@ -17,6 +17,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
+from bridge.cli.backend import is_running
 from bridge.cli.devices import route
 from bridge.install import package
 from bridge.sdk import BridgeError, Client, Json
@@ -33,29 +34,32 @@ def default_file() -> Path:
     return Path(f"fido-bridge-report-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.json")
 
 
-def compose(backend: Client, checks: Sequence[Json], *, daemon: bool) -> str:
-    """A part that cannot be had is replaced by the reason, since that is when a report is wanted."""
+def compose(backend: Client | None, checks: Sequence[Json]) -> str:
+    """There is no backend if the configuration cannot be read."""
     report = {
         "format": "fido-bridge-bug-report",
         "version": 1,
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
-        "daemon": _or_error(lambda: backend.request("GET", "/health")["version"]) if daemon else None,
+        "daemon": _ask(backend, _daemon_version),
         "checks": checks,
         "readers": _readers(),
-        "keys": _or_error(
-            lambda: [_key(backend, key) for key in backend.request("GET", "/devices")["devices"]]
-        ),
-        "recentErrors": _or_error(lambda: _recent_errors(backend)),
+        "keys": _ask(backend, _keys),
+        "recentErrors": _ask(backend, _recent_errors),
     }
     return json.dumps(report, indent=2) + "\n"
 
 
-def _or_error(part: Callable[[], object]) -> object:
+def _ask(backend: Client | None, part: Callable[[Client], object]) -> object:
+    """A part that cannot be had is replaced by the reason, since that is when a report is wanted."""
     try:
-        return part()
+        return part(backend) if backend else None
     except BridgeError as error:
         return {"error": error.reason_code}
+
+
+def _daemon_version(backend: Client) -> object:
+    return backend.request("GET", "/health")["version"] if is_running(backend) else None
 
 
 def _versions() -> Json:
@@ -109,6 +113,10 @@ def _readers() -> object:
 
 def _reader(name: str) -> str:
     return _SERIAL_OF_READER.sub("", name)
+
+
+def _keys(backend: Client) -> list[Json]:
+    return [_key(backend, key) for key in backend.request("GET", "/devices")["devices"]]
 
 
 def _key(backend: Client, key: Json) -> Json:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import click
 
 from bridge.cli import bug_report
-from bridge.cli.backend import is_running
+from bridge.cli.backend import connect, is_running
 from bridge.cli.devices import label, route
-from bridge.cli.options import devices_option, json_option, with_backend
+from bridge.cli.options import config_option, devices_option, json_option, socket_option, state_dir_option
 from bridge.cli.output import print_json, say, tell
 from bridge.install import package
 from bridge.install.plan import Target
@@ -46,12 +46,32 @@ class Finding(NamedTuple):
     help="Also write a file for a bug report, with no secret, user name or site in it.",
 )
 @json_option
-@with_backend
-def doctor(backend: Client, devices: tuple[str, ...], report: str | None, as_json: bool) -> None:
+@socket_option
+@state_dir_option
+@config_option
+def doctor(
+    devices: tuple[str, ...],
+    report: str | None,
+    as_json: bool,
+    socket: Path | None,
+    state_dir: Path | None,
+    config: Path | None,
+) -> None:
     """Check the daemon, each transport and key, the store, enrollment and the metadata, and say what to do.
 
     Exits with 1 if a key that is present, the store or an enrollment profile cannot be used.
     """
+    with ExitStack() as stack:
+        try:
+            backend = stack.enter_context(connect(socket, state_dir, config, devices))
+        except BridgeError as error:
+            if report is not None:
+                _write_report(None, [("start", _failure("start", error))], report)
+            raise
+        _examine(backend, report, as_json)
+
+
+def _examine(backend: Client, report: str | None, as_json: bool) -> None:
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
         "package": _package,
         "daemon": _daemon,
@@ -71,8 +91,7 @@ def doctor(backend: Client, devices: tuple[str, ...], report: str | None, as_jso
         for finding in findings:
             say(f"{finding.status:4}  {finding.subject}: {finding.message}", colour=_COLOURS[finding.status])
     if report is not None:
-        outcomes = [{"check": name, "status": each.status, "code": each.code} for name, each in results]
-        _write_report(backend, outcomes, Path(report) if report else bug_report.default_file())
+        _write_report(backend, results, report)
     if any(finding.status == "fail" for finding in findings):
         raise SystemExit(1)
 
@@ -86,14 +105,17 @@ def _run(name: str, check: Callable[[Client], Iterator[Finding]], backend: Clien
         yield _failure(name, error)
 
 
-def _write_report(backend: Client, outcomes: list[Json], file: Path) -> None:
-    text = bug_report.compose(backend, outcomes, daemon=is_running(backend))
+def _write_report(backend: Client | None, results: list[tuple[str, Finding]], named: str) -> None:
+    outcomes = [{"check": name, "status": each.status, "code": each.code} for name, each in results]
+    text = bug_report.compose(backend, outcomes)
+    file = Path(named) if named else bug_report.default_file()
     try:
         with file.open("x") as output:
             output.write(text)
     except OSError as error:
         raise click.BadParameter(
-            f"{file}: {error.strerror}. Name a new file.", param_hint="--report"
+            f"{file}: {error.strerror}. Name a new file, in a folder that you may write to.",
+            param_hint="--report",
         ) from None
     tell(f"Wrote {file}. Nothing was sent. Read it, and attach it to your report with what you did and saw.")
 

@@ -74,6 +74,17 @@ def test_it_is_written_when_nothing_works(report, tmp_path):
     assert written["keys"] == written["recentErrors"] == {"error": "daemon_unreachable"}
 
 
+def test_it_is_written_when_the_configuration_is_wrong_and_does_not_quote_it(cli, tmp_path):
+    config, file = tmp_path / "payroll.yaml", tmp_path / "report.json"
+    config.write_text("payroll: 1")
+    result = cli("doctor", "--config", config, "--report", file)
+    assert (result.exit_code, "`payroll` is not a known key" in result.stderr) == (2, True)
+    written = json.loads(file.read_text())
+    assert written["checks"] == [{"check": "start", "status": "fail", "code": "invalid_config"}]
+    assert written["versions"]["fido-bridge"] == version("fido-bridge")
+    assert "payroll" not in file.read_text()
+
+
 @pytest.mark.pcscd
 def test_it_lists_the_readers_with_and_without_a_card(report, pcscd):
     pcscd.tap(Card(Authenticator()))
