@@ -29,6 +29,14 @@ LOGINS = (
     "/etc/fido-bridge/u2f_mappings",
     f"{STATE}/ssh/user-b/authorized_keys",
 )
+# Each file is slow to unpack in the guest, and nothing there reads these. test_deb.py has the whole package.
+UNREAD = (
+    "/usr/share/man/man1/*",
+    "/usr/share/doc/fido-bridge/docs/*",
+    "/usr/lib/fido-bridge/psycopg*",
+    "/usr/lib/fido-bridge/pygments/lexers/[a-z]*",
+    "/usr/lib/fido-bridge/pygments/lexers/__pycache__/[a-z]*",
+)
 PREPARE = """
 rm -f /usr/sbin/policy-rc.d  # A container's, which forbids starting and stopping services.
 for manager in system user; do
@@ -52,7 +60,8 @@ class Machine:
 
     def dpkg(self, *arguments):
         """Without triggers, of which man-db's alone would take minutes."""
-        done = self.guest.run("dpkg", "--no-triggers", *arguments, timeout=2 * PATIENCE)
+        options = ("--no-triggers", "--force-unsafe-io", *(f"--path-exclude={each}" for each in UNREAD))
+        done = self.guest.run("dpkg", *options, *arguments, timeout=2 * PATIENCE)
         assert "fail" not in done.stderr.lower(), done
 
     def show(self, name, *units, user=False):
