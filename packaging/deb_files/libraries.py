@@ -24,7 +24,8 @@ This package carries the libraries below, in /usr/lib/fido-bridge. Each is under
 its own licence, as its metadata states it. Their notices and full terms are in
 the files named, under that folder; Debian's copies of the usual licences are in
 /usr/share/common-licenses. sbom.cdx.json, beside this file, has the same list in
-CycloneDX.
+CycloneDX. A shared object is another project's library that came in a wheel, and
+is under that project's licence, which the wheel may not state.
 """
 
 
@@ -36,6 +37,7 @@ class Library:
     licence_names: list[str]  # What older metadata has in its place.
     licence_files: list[str]
     parts: list[Json]  # What its wheel says that it has compiled in or copied (PEP 770), as components.
+    shared_objects: list[str]  # Other projects' libraries in its wheel. `parts` may leave some out.
 
 
 def installed_in(folder: Path) -> list[Library]:
@@ -54,6 +56,7 @@ def copyright_text(libraries: Sequence[Library]) -> str:
             f"{library.name} {library.version}",
             f"  Licence: {library.expression or '; '.join(library.licence_names)}",
             *(f"  Terms: {file}" for file in library.licence_files),
+            *(f"  Shared object: {file}" for file in library.shared_objects),
         ]
         if parts := ", ".join(f"{part['name']} {part.get('version', '')}".strip() for part in library.parts):
             lines += textwrap.wrap(
@@ -78,6 +81,7 @@ def cyclonedx(libraries: Sequence[Library], version: str) -> Json:
 def _component(library: Library) -> Json:
     purl = f"pkg:pypi/{library.name.lower().replace('_', '-')}@{library.version}"
     named = [{"license": {"name": name}} for name in library.licence_names]
+    parts = [*library.parts, *({"type": "file", "name": file} for file in library.shared_objects)]
     return {
         "type": "library",
         "bom-ref": purl,
@@ -85,7 +89,7 @@ def _component(library: Library) -> Json:
         "version": library.version,
         "purl": purl,
         "licenses": [{"expression": library.expression}] if library.expression else named,
-        **({"components": library.parts} if library.parts else {}),
+        **({"components": parts} if parts else {}),
     }
 
 
@@ -96,7 +100,10 @@ def _read(record: Path) -> Library:
     parts = {(part["name"], part.get("version")): part for part in _parts(record)}
     parts.pop((distribution.name, distribution.version), None)
     terms = [str(file.relative_to(record.parent)) for file in files]
-    return Library(distribution.name, distribution.version, expression, names, terms, list(parts.values()))
+    shared = sorted(str(file) for file in distribution.files or () if file.parts[0].endswith(".libs"))
+    return Library(
+        distribution.name, distribution.version, expression, names, terms, [*parts.values()], shared
+    )
 
 
 def _licence(distribution: Distribution) -> tuple[str | None, list[str]]:

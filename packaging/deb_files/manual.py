@@ -59,12 +59,13 @@ def _summary(context: click.Context) -> str:
 def _sections(context: click.Context) -> Iterator[str]:
     command, parent = context.command, context.parent
     usage = " ".join(command.collect_usage_pieces(context))
-    options = (parameter.get_help_record(context) for parameter in command.get_params(context))
+    records = filter(None, (parameter.get_help_record(context) for parameter in command.get_params(context)))
+    options = [(term, meaning) for term, meaning in records if meaning or term.startswith("-")]
     sections: dict[str, Iterable[str]] = {
         "NAME": [rf"{_escape(_name(context))} \- {_text(_summary(context).removesuffix('.'))}"],
         "SYNOPSIS": [rf"\fB{_escape(context.command_path)}\fR {_escape(usage)}"],
         "DESCRIPTION": _paragraphs(command.help, command.epilog),
-        "OPTIONS": _definitions(filter(None, options)),
+        "OPTIONS": _definitions(options),
         "COMMANDS": _definitions((f"{_name(child)}(1)", _summary(child)) for child in _children(context)),
         "EXIT STATUS": [] if parent else _definitions(_EXIT_STATUS.items()),
         "FILES": [] if parent else _definitions(_FILES.items()),

@@ -45,10 +45,27 @@ def test_lintian_finds_no_error_and_no_override_is_idle_or_unexplained(deb):
     uncompressed = (
         "uses-no-compression-for-control-tarball,uses-no-compression-for-data-tarball"  # Our doing.
     )
-    output = run("lintian", "--fail-on", "error", "--display-info", "--suppress-tags", uncompressed, deb)
+    # Spelling every string of every binary is slow, and cannot give an error.
+    options = ("--suppress-tags", uncompressed, "--dont-check-part", "binaries/spelling")
+    output = run("lintian", "--fail-on", "error", "--display-info", *options, deb)
     assert not re.search("(unused|mismatched)-override", output), output
     paragraphs = (ROOT / "packaging/debian/lintian-overrides").read_text().split("\n\n")
     assert [each for each in paragraphs if not each.startswith("# ")] == []
+
+
+def test_it_asks_for_what_phones_updates_and_disks_need(deb):
+    def named(field):
+        return set(run("dpkg-deb", "--field", deb, field).strip().split(", "))
+
+    assert {"bluez", "ca-certificates", "pcscd"} <= named("Recommends")
+    assert "cryptsetup-bin" in named("Suggests")
+
+
+def test_the_manuals_links_lead_to_the_examples(root):
+    docs = root / "usr/share/doc/fido-bridge/docs"
+    links = re.findall(r"\]\((\S+\.example\.yaml)\)", "".join(page.read_text() for page in docs.glob("*.md")))
+    assert links
+    assert [link for link in links if not (docs / link).is_file()] == []
 
 
 def test_it_has_every_unit_rule_and_example_ready_for_use(root):
@@ -96,6 +113,12 @@ def test_each_library_is_pinned_and_listed_with_its_licence(root):
     terms = re.findall("Terms: (.*)", listing)
     assert len({file.partition("/")[0] for file in terms}) == len(listed)
     assert all((root / LIBRARY / file).is_file() for file in terms)
+
+    shared = {str(file.relative_to(root / LIBRARY)) for file in (root / LIBRARY).glob("*.libs/*")}
+    parts = [part for library in sbom["components"] for part in library.get("components", [])]
+    assert any("/libssl" in file for file in shared)
+    assert set(re.findall("Shared object: (.*)", listing)) == shared
+    assert shared <= {part["name"] for part in parts}
 
 
 @pytest.mark.pcscd

@@ -32,6 +32,13 @@ def test_a_page_has_the_options_and_subcommands_of_the_help_but_no_hidden_one(cl
     assert "fido-bridge-enroll-write-outputs" not in manual
 
 
+def test_an_argument_without_help_is_not_listed_as_an_option():
+    command = click.Command("x", params=[click.Argument(["name"]), click.Option(["--bare"])])
+    synopsis, _, options = shown(pages(command, "1")["fido-bridge"]).partition("\nOPTIONS\n")
+    assert "[OPTIONS] NAME" in synopsis
+    assert ("--bare" in options, "NAME" in options) == (True, False)
+
+
 @pytest.mark.parametrize("text", [".so /etc/passwd", "'br", r"C:\new \fB", "--dry-run ~/x ^", "Schlüssel…"])
 def test_help_stays_text(text):
     assert text in shown(pages(click.Command("x", help=f"First.\n\n{text}"), "1")["fido-bridge"])
