@@ -56,7 +56,10 @@ class Presence extends EventTarget {
   #setProblem(problem) {
     const isSame = this.problem !== undefined && this.problem?.message === problem?.message;
     this.problem = problem;
-    if (!isSame) this.#announce("connection");
+    if (isSame) return;
+    this.#announce("connection");
+    // A daemon that is killed says nothing of its keys, which must not stay on show.
+    if (problem && !problem.isFinal) this.#announce("keys");
   }
 
   #announce(name) {
