@@ -29,6 +29,13 @@ class Need:
     feature: bool = True  # Whether it is an ability of the key, whose loss is worse than the baseline.
 
 
+@dataclass(frozen=True)
+class Prerequisite:
+    """An earlier check of what this one takes for granted. If both fail, only that one is blamed."""
+
+    id: str
+
+
 class Risk(IntEnum):
     """How likely a check is to crash or wedge faulty firmware. A run goes from the lowest to the highest."""
 
@@ -88,7 +95,7 @@ class Fixture(Procedure):
     resets: bool = False
 
 
-Requirement = Need | Start | Fixture | Risk | Trait
+Requirement = Need | Prerequisite | Start | Fixture | Risk | Trait
 
 
 def fixture(
@@ -115,6 +122,9 @@ class Check(Procedure):
 
     def needs(self) -> Iterator[Need]:
         return (each for each in self._all_requirements if isinstance(each, Need))
+
+    def prerequisites(self) -> Iterator[str]:
+        return (each.id for each in self._all_requirements if isinstance(each, Prerequisite))
 
     def has(self, requirement: Trait | Start) -> bool:
         return any(each is requirement for each in self._all_requirements)

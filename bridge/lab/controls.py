@@ -35,6 +35,8 @@ def fault_of(error: Exception) -> str:
     """The same for two errors that show the same fault, whatever the requests were."""
     if isinstance(error, Refused):
         return f"{command_name(error.reply.command)} with {status_name(error.reply.status)}"
+    if isinstance(error, Rejected):
+        return error.code  # Its text quotes bytes that differ from one reply to the next.
     return str(error)
 
 

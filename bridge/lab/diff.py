@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any, Literal
 
 from msgspec import field
@@ -127,13 +127,18 @@ def _compare_keys(old: KeyReport | None, new: KeyReport | None) -> KeyDiff:
         failures = [_change(None, result) for result in new.results if result.status == "failed"]
         return KeyDiff(before=None, after=new.key, setbacks=list(_setbacks(None, new)), checks=failures)
     earlier = {result.id: result for result in old.results}
+    known = {result.id for result in old.results if result.status == "failed"}
     medians = {latency.name: latency.p50 for latency in old.latencies}
     return KeyDiff(
         before=old.key,
         after=new.key,
         setbacks=list(_setbacks(old, new)),
         checks=[
-            *(_change(earlier.get(now.id), now) for now in new.results if _differs(earlier.get(now.id), now)),
+            *(
+                _change(earlier.get(now.id), now, known)
+                for now in new.results
+                if _differs(earlier.get(now.id), now)
+            ),
             *(_dropped(result) for result in _only_in(old, new)),
         ],
         info=list(_info_changes(_flatten(old.info), _flatten(new.info))),
@@ -164,10 +169,11 @@ def _only_in(old: KeyReport, new: KeyReport) -> list[CheckResult]:
     return [result for result in old.results if result.id not in later and result.status != "skipped"]
 
 
-def _change(then: CheckResult | None, now: CheckResult) -> CheckChange:
+def _change(then: CheckResult | None, now: CheckResult, known: Container[str | None] = ()) -> CheckChange:
+    """`known` has the baseline's failures, behind which a new one must not hide."""
     before = then.status if then else None
     direction: Direction = "changed"
-    lost = _lacks_feature(now) or now.message == NO_SPARE_TOUCH
+    lost = _lacks_feature(now) or now.message == NO_SPARE_TOUCH or now.cause in known
     if now.status == "failed" or (before in ("passed", "observed") and lost):
         direction = "worse"
     elif before == "failed" and now.status != "skipped":

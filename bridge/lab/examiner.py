@@ -8,17 +8,19 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from bridge.lab import plan
+from bridge.lab import causes, plan
 from bridge.lab.bench import trace
 from bridge.lab.bench.budget import Cost
 from bridge.lab.bench.key import KeyUnderTest, Swapped, TapSpent
 from bridge.lab.bench.line import Interrupted
+from bridge.lab.bench.pin_session import NO_PIN
 from bridge.lab.check import Check, Fixture, Procedure, Start, Trait
 from bridge.lab.diagnosis import Diagnosis
 from bridge.lab.needs import CTAP2
 from bridge.lab.outcome import Blocked, Failed, Skipped, Unsupported, skip_unless
 from bridge.lab.protocol import admin, client_pin
-from bridge.lab.report import CheckResult, Status
+from bridge.lab.protocol.ceremonies import NEEDS_PIN
+from bridge.lab.report import PIN_NOT_GIVEN, CheckResult, Status
 from bridge.verify.rejection import Rejected
 from transports.errors import DeviceGone, TransportError
 
@@ -91,7 +93,8 @@ class Examiner:
         if isinstance(error, Skipped):
             cause = error.cause if isinstance(error, Blocked) else None
             unsupported = isinstance(error, Unsupported)
-            return result(check, "skipped", str(error), seconds=seconds, cause=cause, unsupported=unsupported)
+            reason = self._reason_to_skip(check, error)
+            return result(check, "skipped", reason, seconds=seconds, cause=cause, unsupported=unsupported)
         if error:
             lines = trace.lines(self._evidence or self.key.info_events, erased=self.erased)
             control, what = self._diagnosis.control, self._failed_to_prepare
@@ -100,6 +103,10 @@ class Examiner:
         shown, more = self._observations[:_MOST_OBSERVATIONS], self._observations[_MOST_OBSERVATIONS:]
         rest = f" And {len(more)} more." if more else ""
         return result(check, "observed" if shown else "passed", " ".join(shown) + rest, seconds=seconds)
+
+    def group(self, results: Sequence[CheckResult]) -> None:
+        """Put the failures that have one cause under it."""
+        causes.group(results, self._diagnosis.causes())
 
     def finish(self) -> str | None:
         """Leave a key that was wiped without the lab's PIN and passkeys, or say that this failed."""
@@ -116,6 +123,12 @@ class Examiner:
     def _calls_for_reset(self, check: Check) -> bool:
         lacks_pin = check.has(Start.WITH_PIN) and not self.key.info.offers("clientPin")
         return check.tier == "destructive" or lacks_pin
+
+    def _reason_to_skip(self, check: Check, skip: Skipped) -> str:
+        """Whoever allows a wipe expects every check to run. But a missing PIN is no reason to erase."""
+        kept = self._may_wipe and not self.wipes and check.tier == "safe" and not self.key.pin_session.pin
+        lacks_pin = self.key.info.offers("clientPin") and str(skip) in (NO_PIN, NEEDS_PIN)
+        return PIN_NOT_GIVEN if kept and lacks_pin else str(skip)
 
     def _stopped(self) -> Skipped | None:
         if not self.problem:
@@ -148,7 +161,7 @@ class Examiner:
         if not self.key.info.offers("clientPin"):
             return "Needs a PIN, and the key has none set."
         session = self.key.pin_session
-        return session.refusal if session.pin else "Needs the key's PIN: give it with --pin-file."
+        return session.refusal if session.pin else NO_PIN
 
     def _judge(self, check: Check) -> Exception | None:
         """What the check ends with, or None if it passes."""
@@ -215,6 +228,7 @@ class Examiner:
         key.observations.clear()
         key.odd_refusals.clear()
         key.sent.clear()
+        key.looked_up = False
         # A check that does not declare the wait, such as a plug-in's, gets its touch beyond the estimate.
         key.line.allows_unplanned_touch = (
             key.line.budget.take_spare if check.has(Trait.MAY_WAIT) else lambda: True

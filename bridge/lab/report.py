@@ -20,6 +20,10 @@ NO_SPARE_TOUCH = (
     "The key waited for a touch here, and no spare one was left. "
     "Run this check by itself, or raise --spare-touches."
 )
+PIN_NOT_GIVEN = (
+    "The key has a PIN, and --wipe-key does not erase it for safe checks alone. "
+    "Give it with --pin-file, or reset the key first."
+)
 
 Kind = Literal["run", "measure", "soak"]
 Tier = Literal["safe", "destructive"]
@@ -142,10 +146,16 @@ class KeyReport(Message, kw_only=True):
     soak: Soak | None = None
 
     @property
+    def lacks_pin(self) -> bool:
+        return any(each.message == PIN_NOT_GIVEN for each in self.results)
+
+    @property
     def inconclusive(self) -> str | None:
         """Why the run says too little to pass, whatever a baseline says."""
         if self.unattended or any(each.message == NOBODY_TOUCHED for each in self.results):
             return "A touch or replug was asked for, and not given."
+        if self.lacks_pin:
+            return PIN_NOT_GIVEN
         counts = self.counts
         tested = counts.passed or counts.observed or counts.failed or (self.soak and self.soak.ceremonies)
         return None if tested else "Nothing was tested."

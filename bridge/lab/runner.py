@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 from bridge.ctap.names import Command
-from bridge.lab import causes, plan
+from bridge.lab import plan
 from bridge.lab.bench import trace
 from bridge.lab.bench.budget import Cost
 from bridge.lab.bench.key import KeyUnderTest, Swapped
@@ -24,7 +24,7 @@ from bridge.lab.bench.slot import Slot
 from bridge.lab.check import Check, Start
 from bridge.lab.examiner import Examiner, explain, result
 from bridge.lab.outcome import Failed, Skipped
-from bridge.lab.report import FORMAT, CheckResult, Counts, KeyIdentity, KeyReport, Kind, Report
+from bridge.lab.report import FORMAT, PIN_NOT_GIVEN, CheckResult, Counts, KeyIdentity, KeyReport, Kind, Report
 from bridge.lab.statistics import latencies
 from bridge.trust.metadata import Metadata
 from bridge.verify.rejection import Rejected
@@ -85,9 +85,10 @@ def run_checks(slots: Sequence[Slot], checks: Sequence[Check], settings: Setting
             if found.status in ("failed", "observed"):
                 found.repeat = _repeat(check, examiner, settings)
             settings.progress.advanced(device, found)
-        causes.group(list(results.values()))
+        examiner.group(list(results.values()))
         report.results = [results[check] for check in chosen]
-        problems = (examiner.problem, key.pin_session.refusal, examiner.finish())
+        no_pin = PIN_NOT_GIVEN if report.lacks_pin else None
+        problems = (examiner.problem, key.pin_session.refusal, no_pin, examiner.finish())
         report.problem = " ".join(filter(None, problems)) or None
         report.latencies = latencies(key.timings)
 

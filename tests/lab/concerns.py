@@ -5,20 +5,25 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from bridge.lab.catalog import select
 from bridge.lab.causes import FOLLOWERS
 from bridge.virtual.authenticator import Quirk
 from bridge.virtual.wire import HidQuirk, NfcQuirk
 from tests.lab import firmware
-from tests.lab.bench import TIMED
+from tests.lab.bench import TIMED, every_check
 from tests.lab.defect import all_defects
 
 
 def _read(path):
     lines = (line.partition(":") for line in path.read_text().splitlines() if line and line[0] != "#")
-    return {name: patterns.split() for name, _, patterns in lines}
+    sides = {name: checks.partition("|") for name, _, checks in lines}
+    return (
+        {name: [*grouped.split(), *apart.split()] for name, (grouped, _, apart) in sides.items()},
+        {name: apart.split() for name, (_, _, apart) in sides.items()},
+    )
 
 
-LISTED = _read(Path(__file__).with_suffix(".txt"))
+LISTED, APART = _read(Path(__file__).with_suffix(".txt"))
 
 
 @dataclass
@@ -30,16 +35,17 @@ class Case:
     settings: dict = field(default_factory=dict)
     timed_checks: list = field(default_factory=list)
     is_quirk: bool = False
+    own: list = field(default_factory=list)  # The checks that a defect is registered for.
 
     @property
-    def must_fail(self):
-        """Some defects are written for the requests of their own check, and do nothing in a longer run."""
-        return self.is_quirk and bool(self.concerns)
+    def apart(self):
+        """The failures that may stand beside the first cause, and not under it."""
+        return APART.get(self.name, [])
 
     @property
     def in_framing(self):
         of_wire = any(isinstance(each, HidQuirk | NfcQuirk) for each in self.key.get("quirks", ()))
-        return of_wire or any(each.layer == "frames" for each in self.mutations)
+        return of_wire or self.timed_checks or any(each.layer == "frames" for each in self.mutations)
 
 
 def every_case():
@@ -60,10 +66,11 @@ def _defects():
         first, defect = pairs[0]
         seen[first.id] += 1
         name = first.id if seen[first.id] == 1 else f"{first.id}/{seen[first.id]}"
-        concerns = _with_followers([*(check.id for check, _ in pairs), *LISTED.get(name, ())])
+        own = [check.id for check, _ in pairs]
+        concerns = _with_followers([*own, *LISTED.get(name, ())])
         settings = defect.settings | {"pin": defect.key.get("pin")}
         timed = [check for check, _ in pairs if check.id in TIMED]
-        yield Case(name, concerns, defect.mutations, defect.key, settings, timed)
+        yield Case(name, concerns, defect.mutations, defect.key, settings, timed, own=own)
 
 
 def _quirks():
@@ -78,6 +85,9 @@ def _firmware():
         "crashes-on-a-long-name": (firmware.CRASHES_ON_A_LONG_NAME, {}),
         "loses-its-applet": (firmware.LOSES_ITS_APPLET, {"nfc": True}),
         "waits-for-ever-for-the-rest": ((firmware.waits_for_ever_for_the_rest,), {}),
+        "parser-stays-broken": ((firmware.PARSER_STAYS_BROKEN,), {}),
+        "misnames-credentials": ((firmware.MISNAMES_CREDENTIALS,), {}),
+        "never-times-out": ((), {"message_timeout": 3600}),
         "preview-with-cred-mgmt": (
             (firmware.cannot_update_users,),
             {"profile": firmware.PREVIEW_WITH_CRED_MGMT},
@@ -85,4 +95,8 @@ def _firmware():
         "asks-before-it-looks": ((firmware.asks_before_it_looks,), {}),
     }
     for name, (mutations, key) in behaviours.items():
-        yield Case(name, _with_followers(LISTED.get(name, ())), mutations, key, is_quirk=True)
+        stalls = name in ("waits-for-ever-for-the-rest", "never-times-out")
+        timed = select(every_check(), ["hid.stalled-message"]) if stalls else []
+        yield Case(
+            name, _with_followers(LISTED.get(name, ())), mutations, key, timed_checks=timed, is_quirk=True
+        )

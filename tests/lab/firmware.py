@@ -5,10 +5,12 @@ from fido2.hid import CTAPHID
 
 from bridge.ctap.names import Command, CredentialManagement, GetAssertion, ManagementSubcommand
 from bridge.ctap.status import ERR
+from bridge.lab.protocol.client_pin import flipped
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.wire import Unplugged
-from tests.lab.ceremony_mutations import GET, MAKE
-from tests.lab.defects.encoding import has_long_name
+from bridge.wire.codec import Binary
+from tests.lab.ceremony_mutations import GET, MAKE, stores
+from tests.lab.defects.encoding import breaks_on, has_long_name
 from tests.lab.frames import COMMAND, TO_HOST, TO_KEY, answer, begins, length_of
 from tests.lab.mutations import on, on_frames, refuses
 
@@ -71,6 +73,10 @@ def waits_for_ever_for_the_rest(report, key):
     return [report]
 
 
+# Any bad CBOR ends its signing for good, though getInfo still answers.
+PARSER_STAYS_BROKEN = breaks_on(lambda raw: True)
+
+
 @on(GET)
 def _notices_a_silent_request(call):
     call.memory["silent"] = call.request.get(GetAssertion.OPTIONS) == {"up": False}
@@ -102,6 +108,10 @@ def counts_bad_tokens(call):
     """Solo 1 spends a PIN attempt on each of these, which `memory["bad tokens"]` counts."""
     bad = call.status in (ERR.PIN_AUTH_INVALID, ERR.PUAT_REQUIRED)
     call.memory["bad tokens"] = call.memory.get("bad tokens", 0) + bad
+
+
+# It gives out other IDs than it stores, and so never finds a credential by its ID.
+MISNAMES_CREDENTIALS = stores(lambda new, held: setattr(new, "id", Binary(flipped(new.id))))
 
 
 @on(MAKE)

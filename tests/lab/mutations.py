@@ -1,7 +1,7 @@
 """Ways to make the virtual key wrong: in its CTAP2 commands, in its U2F commands, or in its frames."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cbor2
@@ -104,6 +104,11 @@ def on_u2f(*instructions):
 def on_frames(*directions):
     """Decorates a function of a report or APDU and the `Mutant`, which returns the frames to pass on."""
     return lambda change: Mutation("frames", change, directions)
+
+
+def only(when, mutation):
+    """The mutation, for just the calls of which `when` is true."""
+    return replace(mutation, change=lambda call: when(call) and mutation.change(call))
 
 
 def ignores(command, *parameters):

@@ -9,11 +9,13 @@ from bridge.ctap.names import Command, GetAssertion, MakeCredential
 from bridge.ctap.status import ERR
 from bridge.lab.catalog import select
 from bridge.lab.check import Risk
+from bridge.lab.plan import in_order
+from bridge.lab.protocol.ceremonies import Flag
 from bridge.lab.runner import Progress
 from bridge.virtual.wire import HidQuirk, NfcQuirk
 from tests.lab import firmware
 from tests.lab.bench import HASTY, PATIENT, every_check, quick_checks, run, slot_with, with_status
-from tests.lab.ceremony_mutations import GET, MAKE, bends_signature
+from tests.lab.ceremony_mutations import GET, MAKE, bends_signature, flips
 from tests.lab.defects.encoding import SHORT_NAMES_ONLY
 from tests.lab.defects.management_changes import NEVER_DELETES
 from tests.lab.mutations import refuses
@@ -66,11 +68,38 @@ def test_a_key_that_waits_for_ever_for_half_a_message_gives_the_whole_report_wit
 
     report = run(slot, checks, timeouts=replace(HASTY, silence=0.5))
 
-    assert {each.id: each.cause for each in report.results if each.status == "failed"} == {
-        "hid.resynchronisation": None,
-        "hid.busy": "hid.resynchronisation",
-    }
+    assert list(with_status(report, "failed")) == ["hid.resynchronisation"]
+    assert by_id(report)["hid.busy"].cause == "hid.resynchronisation"
     assert report.problem is None
+
+
+@pytest.mark.parametrize("wipes", [False, True], ids=["safe", "destructive"])
+def test_a_prerequisite_runs_before_the_checks_that_name_it(wipes):
+    earlier = set()
+    for check in in_order(every_check(), wipes=wipes):
+        assert set(check.prerequisites()) <= earlier, check.id
+        earlier.add(check.id)
+
+
+def test_a_request_that_ends_all_signing_is_blamed_for_the_refusals_after_it():
+    checks = chosen("get.finds-own-credential", "cbor.truncated", "stored.long-blob-not-cut")
+
+    report = run(slot_with(firmware.PARSER_STAYS_BROKEN), checks)
+
+    assert list(with_status(report, "failed")) == ["cbor.truncated"]
+    assert by_id(report)["stored.long-blob-not-cut"].cause == "cbor.truncated"
+
+
+def test_a_key_that_finds_no_credential_is_one_cause_and_another_fault_stays_apart():
+    slot = slot_with(firmware.MISNAMES_CREDENTIALS, flips(MAKE, Flag.UP))
+
+    report = run(slot, chosen("make.user-present", "make.exclude-list", "get.signature"))
+
+    assert {each.id: each.cause for each in report.results if each.status == "failed"} == {
+        "make.user-present": None,
+        "make.exclude-list": "get.signature",
+        "get.signature": None,
+    }
 
 
 @pytest.mark.parametrize("may_wipe", [False, True], ids=["safe", "destructive"])

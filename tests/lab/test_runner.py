@@ -10,10 +10,12 @@ from bridge.ctap.names import Command
 from bridge.lab.catalog import select
 from bridge.lab.check import Group
 from bridge.lab.ctap import UNASSIGNED
+from bridge.lab.diff import compare
 from bridge.lab.fixtures import passkeys
 from bridge.lab.needs import WITH_PIN
+from bridge.lab.render.junit import as_junit
 from bridge.lab.runner import Progress
-from bridge.virtual.authenticator import Gesture
+from bridge.virtual.authenticator import Gesture, profiles
 from bridge.virtual.wire import HidQuirk, UnplugAt
 from tests.lab.bench import HASTY, PATIENT, PIN, quick_checks, run, run_together, slot_with, with_status
 from tests.lab.mutations import on, refuses, replies
@@ -239,6 +241,31 @@ def test_a_run_that_wipes_leaves_a_blank_key():
     state = slot.authenticator.state
     assert statuses(report) == ["passed"]
     assert (state.pin, state.credentials, state.always_uv) == (None, [], False)
+
+
+@pytest.mark.parametrize(
+    ("name", "profile"), [("token.fresh", profiles.CTAP_2_1), ("make.user-present", profiles.CTAP_2_0)]
+)
+def test_a_wipe_for_safe_checks_does_not_pass_without_the_pin_and_erases_nothing(name, profile):
+    slot, checks = slot_with(pin=PIN, profile=profile), select(quick_checks(), ["info.aaguid", name])
+
+    report = run_together([slot], checks, may_wipe=True)
+
+    assert (report.ok, report.inconclusive) == (False, True)
+    assert "--pin-file" in report.keys[0].problem
+    assert b"<failure" in as_junit(report, compare(report, report))
+    assert "reset" not in slot.authenticator.commands
+    assert run(slot, checks, may_wipe=True, pin=PIN).ok
+    assert run(slot, checks).ok
+
+
+def test_a_failure_that_hides_behind_one_of_the_baseline_is_worse():
+    checks = select(quick_checks(), ["hid.resynchronisation", "hid.busy"])
+    before, after = (run_together([slot_with()], checks) for _ in range(2))
+    before.keys[0].results[0].status = after.keys[0].results[0].status = "failed"
+    after.keys[0].results[1].status, after.keys[0].results[1].cause = "skipped", "hid.resynchronisation"
+
+    assert compare(before, after).worse == 1
 
 
 def test_another_key_after_a_replug_is_not_wiped():

@@ -1,6 +1,6 @@
-"""With any one defect or quirk, the whole catalogue fails only the checks that concern it.
+"""With any one defect or quirk, the whole catalogue fails only the checks that concern it, as one cause.
 
-CI runs a seeded sample. LAB_SAMPLE=all runs every case, and LAB_SEED picks another sample.
+CI runs a seeded sample. LAB_SEED picks another, LAB_CASES names some, and LAB_SAMPLE=all runs every case.
 """
 
 import os
@@ -11,7 +11,6 @@ from hashlib import sha256
 import pytest
 
 from bridge.lab.bench.line import Timeouts
-from bridge.lab.catalog import select
 from bridge.lab.runner import Progress
 from tests.lab.bench import PATIENT, every_check, quick_checks, run, slot_with, with_status
 from tests.lab.concerns import LISTED, every_case
@@ -25,6 +24,9 @@ BRISK = Timeouts(answer=4, silence=1, stall=2, person=10, blink=0.2)
 
 def sampled():
     """Half defects and half quirks. A new case does not change the rank of the others."""
+    if names := os.environ.get("LAB_CASES", "").split():
+        by_name = {case.name: case for case in CASES}
+        return [by_name[name] for name in names]
     if SAMPLE == "all":
         return CASES
     ranked = sorted(CASES, key=lambda case: sha256(f"{SEED} {case.name}".encode()).digest())
@@ -71,7 +73,12 @@ def test_only_the_checks_that_concern_a_fault_fail(case):
         if not any(fnmatchcase(name, each) for each in case.concerns)
     }
     assert strays == {}
-    assert not (report.ok and case.must_fail)
+    causes = {each.id for each in report.results if each.status == "failed" and not each.cause}
+    assert len(causes - set(case.apart)) <= 1, {name: failed[name] for name in causes}
+    assert {each.cause for each in report.results} <= {None, *failed}
+    assert not (report.ok and case.concerns)
+    if case.own:
+        assert any(each.id in failed or each.cause for each in report.results if each.id in case.own)
     if cost := promise.cost:
         assert report.touches + report.replugs - report.recoveries <= cost.touches + cost.replugs + cost.spare
 
@@ -80,12 +87,8 @@ def test_every_case_has_a_name_of_its_own():
     assert len({case.name for case in CASES}) == len(CASES)
 
 
-def test_every_listed_concern_is_a_check():
-    assert select(every_check(), [name for names in LISTED.values() for name in names])
-
-
-def test_no_case_excuses_every_check():
-    assert [name for name, patterns in LISTED.items() if "*" in patterns] == []
+def test_every_listed_concern_is_the_id_of_a_check():
+    assert {name for names in LISTED.values() for name in names} <= {check.id for check in every_check()}
 
 
 def test_every_listed_case_exists():

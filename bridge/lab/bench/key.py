@@ -31,6 +31,7 @@ from transports.nfc.apdu import SW_OK
 _GIVES_UP_AFTER = (
     10  # Seconds. CTAP 2.1 lets a key end a wait with OPERATION_DENIED; sooner, it is a refusal.
 )
+_MANAGEMENT = (Command.CREDENTIAL_MANAGEMENT, Command.CREDENTIAL_MANAGEMENT_PREVIEW)
 _U2F_VERSION = bytes([0, Ctap1.INS.VERSION, 0, 0, 0, 0, 0])
 
 
@@ -67,6 +68,7 @@ class KeyUnderTest:
         self.info_events: list[trace.Event] = []  # The evidence against a check that only reads `info`.
         self.observations: list[str] = []
         self.sent: set[int] = set()  # The commands of the check at hand.
+        self.looked_up = False  # Whether it had the key look up stored credentials, other than to sign.
         self.odd_refusals: list[Reply] = []  # Its refusals with another status than it expected.
         self.plain_registration: Reply | None = None  # The reply behind the fixture `credential`.
         self.signs_silently = False
@@ -153,6 +155,8 @@ class KeyUnderTest:
         encoded = cbor.encode(members) if isinstance(parameters, Mapping) else parameters or b""
         touches = self.line.touches
         self.sent.add(command)
+        excludes = command == Command.MAKE_CREDENTIAL and MakeCredential.EXCLUDE_LIST in members
+        self.looked_up |= excludes or command in _MANAGEMENT
         try:
             answer = self.line.call(CTAPHID.CBOR, bytes([command]) + encoded, touch=touch)
         except CommandRefused as refusal:

@@ -15,6 +15,7 @@ from bridge.lab.ctap import Reply, spelled, status_name
 from bridge.lab.outcome import Skipped, skip_unless
 
 LEAST_RETRIES = 3  # The last attempts are the owner's.
+NO_PIN = "Needs the key's PIN: give it with --pin-file."
 _WRONG_PIN = (ERR.PIN_INVALID, ERR.PIN_BLOCKED, ERR.PIN_AUTH_BLOCKED)
 
 
@@ -53,7 +54,7 @@ class PinSession:
         retries: Callable[[], int],
     ) -> Token:
         if self.pin is None:
-            raise Skipped("Needs the key's PIN: give it with --pin-file.")
+            raise Skipped(NO_PIN)
         with self.pin.lock:
             self._refuse_a_risk(self.pin, retries)
             request = {

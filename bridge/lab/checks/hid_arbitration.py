@@ -8,7 +8,7 @@ from fido2.hid import CTAPHID
 
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.check import Group, Risk
+from bridge.lab.check import Group, Prerequisite, Risk
 from bridge.lab.needs import BROKEN_FRAMING, HID, UNUSUAL
 from bridge.lab.outcome import Failed, expect, require_feature, skip_unless
 from bridge.lab.protocol.hid import FIRST_PAYLOAD, NEXT_PAYLOAD, Hid, describe, is_error, noise
@@ -19,9 +19,21 @@ group = Group("hid", "CTAPHID framing", needs=(HID,))
 _THREE_REPORTS = FIRST_PAYLOAD + 2 * NEXT_PAYLOAD
 _LOCK_SECONDS = 5
 _TOO_SLOW = "The key gave up on the message before the lab could finish it."
+# A key that takes even INIT for the rest of a message does so with every other packet.
+_DROPS_HALF_A_MESSAGE = Prerequisite("hid.resynchronisation")
 
 
-@group.safe("11.2.5.4", BROKEN_FRAMING)
+@group.safe("11.2.5.3", BROKEN_FRAMING)
+def resynchronisation(key: KeyUnderTest) -> None:
+    """INIT drops half a message on its channel, which then works again."""
+    hid = Hid(key)
+    channel = hid.channel()
+    hid.begin_ping(channel, noise(_THREE_REPORTS))
+    hid.init(channel)
+    hid.ping(channel, _THREE_REPORTS, "a PING after INIT")
+
+
+@group.safe("11.2.5.4", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def sequence_skipped(key: KeyUnderTest) -> None:
     """A message whose packets come in the wrong order is not served."""
     hid = Hid(key)
@@ -31,7 +43,7 @@ def sequence_skipped(key: KeyUnderTest) -> None:
     hid.refuses(channel, "packets in the wrong order", ERR.INVALID_SEQ)
 
 
-@group.safe("11.2.5.4", BROKEN_FRAMING)
+@group.safe("11.2.5.4", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def sequence_repeated(key: KeyUnderTest) -> None:
     """A packet that comes twice does not count twice."""
     hid = Hid(key)
@@ -41,7 +53,7 @@ def sequence_repeated(key: KeyUnderTest) -> None:
     hid.refuses(channel, "a repeated packet", ERR.INVALID_SEQ)
 
 
-@group.safe("11.2.5.4", BROKEN_FRAMING)
+@group.safe("11.2.5.4", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def sequence_error_ends(key: KeyUnderTest) -> None:
     """After a sequence error, the channel takes a new message."""
     hid = Hid(key)
@@ -64,7 +76,7 @@ def spurious_continuation(key: KeyUnderTest) -> None:
         key.observe(f"It answered {what} with {describe(answer)}, rather than ignore it.")
 
 
-@group.safe("11.2.5.1", BROKEN_FRAMING)
+@group.safe("11.2.5.1", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def foreign_continuation(key: KeyUnderTest) -> None:
     """Another channel's continuation packet does not get into a message."""
     hid = Hid(key)
@@ -74,7 +86,7 @@ def foreign_continuation(key: KeyUnderTest) -> None:
     _expect_intact(hid, ours, payload, "another channel's packet")
 
 
-@group.safe("11.2.5.4", BROKEN_FRAMING)
+@group.safe("11.2.5.4", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def request_inside_request(key: KeyUnderTest) -> None:
     """A request that begins in the middle of another is refused or served, but not mixed with it."""
     hid = Hid(key)
@@ -88,7 +100,7 @@ def request_inside_request(key: KeyUnderTest) -> None:
         key.observe(f"It answered a request inside another with {describe(answer)}, not INVALID_SEQ.")
 
 
-@group.safe("11.2.5.1", BROKEN_FRAMING)
+@group.safe("11.2.5.1", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def busy(key: KeyUnderTest) -> None:
     """While one channel's message is arriving, another channel is told that the key is busy."""
     hid = Hid(key)
@@ -102,7 +114,7 @@ def busy(key: KeyUnderTest) -> None:
         key.observe(f"It refused a second channel with {describe(answer)}, not CHANNEL_BUSY.")
 
 
-@group.safe("11.2.5.1", BROKEN_FRAMING)
+@group.safe("11.2.5.1", BROKEN_FRAMING, _DROPS_HALF_A_MESSAGE)
 def busy_keeps_transaction(key: KeyUnderTest) -> None:
     """Another channel's request does not disturb a message that is arriving."""
     hid = Hid(key)
@@ -113,17 +125,7 @@ def busy_keeps_transaction(key: KeyUnderTest) -> None:
     _expect_intact(hid, ours, payload, "another channel's request")
 
 
-@group.safe("11.2.5.3", BROKEN_FRAMING)
-def resynchronisation(key: KeyUnderTest) -> None:
-    """INIT drops half a message on its channel, which then works again."""
-    hid = Hid(key)
-    channel = hid.channel()
-    hid.begin_ping(channel, noise(_THREE_REPORTS))
-    hid.init(channel)
-    hid.ping(channel, _THREE_REPORTS, "a PING after INIT")
-
-
-@group.safe("11.2.5.2", Risk.ABANDONED_MESSAGE)
+@group.safe("11.2.5.2", Risk.ABANDONED_MESSAGE, _DROPS_HALF_A_MESSAGE)
 def stalled_message(key: KeyUnderTest) -> None:
     """A program that stops in the middle of a message does not keep the key for ever."""
     hid, timeouts = Hid(key), key.line.timeouts

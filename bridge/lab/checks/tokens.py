@@ -7,7 +7,7 @@ import os
 from bridge.ctap.names import ClientPin, Permission
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
-from bridge.lab.check import Group
+from bridge.lab.check import Group, Prerequisite
 from bridge.lab.ctap import OTHER_RP_ID, RP_ID, spelled
 from bridge.lab.fixtures import signer
 from bridge.lab.needs import (
@@ -54,7 +54,7 @@ def _ungranted(key: KeyUnderTest) -> dict[str, int]:
     return {name: bits for name, (bits, applies) in ruled_out.items() if applies}
 
 
-@group.safe("9", WITH_PIN, CTAP2_1)
+@group.safe("9", WITH_PIN, CTAP2_1, Prerequisite("info.mandatory-permissions"))
 def has_permissions(key: KeyUnderTest) -> None:
     """Once it has a PIN, a CTAP 2.1 key offers pinUvAuthToken."""
     expect(key.info.offers("pinUvAuthToken"), "The key does not offer pinUvAuthToken.")

@@ -1,6 +1,6 @@
-from bridge.ctap.names import Command
+from bridge.ctap.names import Command, Config, ConfigSubcommand
 from tests.lab.defect import defect
-from tests.lab.mutations import on, on_u2f, refuses, replies
+from tests.lab.mutations import on, on_u2f, only, replies
 
 VERSIONS, OPTIONS = 1, 4
 
@@ -9,7 +9,11 @@ def forget(call):
     call.authenticator.state.always_uv = False
 
 
-IGNORES_THE_TOGGLE = refuses(Command.CONFIG, 0)
+def toggles(call):
+    return call.request[Config.SUBCOMMAND] == ConfigSubcommand.TOGGLE_ALWAYS_UV
+
+
+IGNORES_THE_TOGGLE = only(toggles, on(Command.CONFIG)(lambda call: call.accepted and forget(call)))
 NEEDS_NO_UV = replies(Command.GET_INFO, OPTIONS, lambda options: options | {"makeCredUvNotRqd": True})
 LISTS_U2F = replies(Command.GET_INFO, VERSIONS, lambda versions: sorted({*versions, "U2F_V2"}))
 

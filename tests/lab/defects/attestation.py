@@ -2,11 +2,12 @@ from asn1crypto import x509 as asn1
 from cryptography import x509
 
 from bridge.ctap.names import MakeCredential, MakeCredentialReply
+from bridge.lab.protocol.client_pin import flipped
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.attestation import SERIAL_NUMBER_OID
 from bridge.virtual.certificates import Issuer, aaguid_extension, der, extension, name
 from bridge.virtual.keys import SigningKey
-from tests.lab.ceremony_mutations import MAKE, requests
+from tests.lab.ceremony_mutations import MAKE
 from tests.lab.defect import defect
 from tests.lab.mutations import on, replies
 
@@ -54,7 +55,7 @@ defect("attestation.certificates-readable", "x5c", statement(lambda old: old | {
 defect(
     "attestation.signature",
     "not made by",
-    requests(MAKE, MakeCredential.CLIENT_DATA_HASH, lambda _: bytes(32)),
+    statement(lambda old: old | {"sig": flipped(old["sig"])}),
 )
 defect("attestation.each-algorithm", "does not suit EdDSA", names_credential_algorithm)
 defect("attestation.certificate-version", "wrong version", attests_with(of_version_two()))

@@ -1,11 +1,19 @@
 from functools import partial
 
-from bridge.ctap.names import BioEnrollment, BioEnrollmentReply, BioSubcommand, Command, GetAssertion
+from bridge.ctap.names import (
+    BioEnrollment,
+    BioEnrollmentReply,
+    BioSubcommand,
+    ClientPin,
+    ClientPinReply,
+    Command,
+    GetAssertion,
+)
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.state import FingerprintTemplate
 from tests.lab.defect import defect as any_defect
-from tests.lab.mutations import accepts, ignores, on, refuses, replies
+from tests.lab.mutations import accepts, ignores, on, only, refuses, replies
 
 BIO = Command.BIO_ENROLLMENT
 OPTIONS = 4
@@ -21,6 +29,12 @@ def only_pretends_to(action):
 def keeps_a_cancelled_finger(call):
     if call.request[BioEnrollment.SUBCOMMAND] == BioSubcommand.CANCEL_CURRENT_ENROLLMENT:
         call.authenticator.state.fingerprints.append(FingerprintTemplate())
+
+
+@on(Command.CLIENT_PIN)
+def notes_the_kind_of_token(call):
+    if ClientPinReply.TOKEN in call.reply:
+        call.memory["by finger"] = ClientPin.PIN_HASH_ENC not in call.request
 
 
 def always_reports(**options):
@@ -41,7 +55,15 @@ defect("bio.samples", "took 3 good samples", replies(BIO, BioEnrollmentReply.MAX
 defect("bio.listed", "not listed", replies(BIO, BioEnrollmentReply.TEMPLATE_INFOS, lambda _: []))
 defect("bio.options", "no finger is enrolled", always_reports(bioEnroll=False))
 defect("bio.options", "uv is not true", always_reports(uv=False))
-defect("bio.token", "UV flag", ignores(Command.GET_ASSERTION, GetAssertion.PIN_UV_AUTH_PARAM))
+defect(
+    "bio.token",
+    "UV flag",
+    notes_the_kind_of_token,
+    only(
+        lambda call: call.memory.get("by finger"),
+        ignores(Command.GET_ASSERTION, GetAssertion.PIN_UV_AUTH_PARAM),
+    ),
+)
 defect("bio.rename", "is named ''", only_pretends_to(BioSubcommand.SET_FRIENDLY_NAME))
 defect("bio.rename-unknown", "unknown template", TAKES_ANY_TEMPLATE)
 defect("bio.remove-unknown", "unknown template", TAKES_ANY_TEMPLATE)

@@ -1,8 +1,9 @@
 from bridge.ctap.names import ClientPin, Command, Config, Permission, PinSubcommand
 from bridge.ctap.status import ERR
+from bridge.lab.ctap import UNASSIGNED
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, on, refuses, replies
+from tests.lab.mutations import accepts, on, only, refuses, replies
 
 CONFIG, PIN = Command.CONFIG, Command.CLIENT_PIN
 FORCE_PIN_CHANGE, MIN_PIN_LENGTH = 0x0C, 0x0D
@@ -10,7 +11,7 @@ FORCE_PIN_CHANGE, MIN_PIN_LENGTH = 0x0C, 0x0D
 
 @on(PIN)
 def always_grants_acfg(call):
-    if ClientPin.PERMISSIONS in call.request:
+    if call.request.get(ClientPin.PERMISSIONS):
         call.request[ClientPin.PERMISSIONS] |= Permission.CONFIGURATION
 
 
@@ -48,13 +49,21 @@ TAKES_ANY_TOKEN = accepts(CONFIG, ERR.PIN_AUTH_INVALID)
 SHOWS_THE_FIRST_MINIMUM = replies(Command.GET_INFO, MIN_PIN_LENGTH, 4)
 SHOWS_NO_FORCED_CHANGE = replies(Command.GET_INFO, FORCE_PIN_CHANGE, False)
 
-defect("config.open-without-pin", "PUAT_REQUIRED", refuses(CONFIG, ERR.PUAT_REQUIRED))
+defect(
+    "config.open-without-pin",
+    "PUAT_REQUIRED",
+    refuses(CONFIG, ERR.PUAT_REQUIRED, lambda call: not call.authenticator.state.pin),
+)
 defect("config.needs-token", "without a token", accepts(CONFIG, ERR.PUAT_REQUIRED))
 defect("config.forged", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("config.arguments-are-signed", "that were signed", TAKES_ANY_TOKEN)
 defect("config.needs-acfg", "without acfg", always_grants_acfg)
 defect("config.protocol", "no protocol", assumes_protocol_2)
-defect("config.unknown-subcommand", "unassigned", accepts(CONFIG, ERR.INVALID_PARAMETER))
+defect(
+    "config.unknown-subcommand",
+    "unassigned",
+    only(lambda call: call.request[Config.SUBCOMMAND] == UNASSIGNED, accepts(CONFIG, ERR.INVALID_PARAMETER)),
+)
 defect("config.minimum-reported", "is 4, not 5", SHOWS_THE_FIRST_MINIMUM)
 defect("config.minimum-enforced", "4 characters", forgets_the_minimum)
 defect("config.minimum-never-falls", "a lower minimum", forgets_the_minimum)

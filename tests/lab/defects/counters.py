@@ -12,7 +12,8 @@ from tests.lab.defect import defect
 
 
 def restarts_count(call):
-    stored(call)[0].sign_count = 0
+    for each in stored(call):
+        each.sign_count = 0
 
 
 wraps_at_four = auth_data(GET, lambda data: spliced(data, COUNTER + 3, bytes([data[COUNTER + 3] % 4])))

@@ -1,11 +1,13 @@
 import cbor2
 
-from bridge.ctap.names import Command, GetAssertion, MakeCredential, MakeCredentialReply
+from bridge.ctap.names import Command, GetAssertion, MakeCredential
 from bridge.ctap.status import ERR
 from bridge.lab.ctap import UNASSIGNED
+from bridge.lab.protocol import probe
 from bridge.virtual.authenticator import Quirk
+from tests.lab.ceremony_mutations import auth_data
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, jams_on_wrong_type, on, refuses, replies
+from tests.lab.mutations import accepts, jams_on_wrong_type, on, only, refuses, replies
 
 GET = Command.GET_ASSERTION
 UNSORTED = {"quirks": [Quirk.UNSORTED_MAPS]}
@@ -29,12 +31,21 @@ def reverse_order(data):
     return cbor2.dumps(dict(reversed(cbor2.loads(data).items())))
 
 
-@on(GET)
-def breaks_on_bad_cbor(call):
-    """Its parser does not recover."""
-    if call.memory.get("broken"):
-        call.status = ERR.OTHER
-    call.memory["broken"] = call.status in (ERR.INVALID_CBOR, ERR.OTHER)
+def breaks_on(when):
+    """Its parser does not recover from bad CBOR of which `when` is true."""
+
+    @on(GET)
+    def mutation(call):
+        if call.memory.get("broken"):
+            call.status = ERR.OTHER
+        elif call.status == ERR.INVALID_CBOR and when(call.raw):
+            call.memory["broken"] = True
+
+    return mutation
+
+
+def takes(when):
+    return only(lambda call: when(call.raw), accepts(GET))
 
 
 defect("cbor.info-well-formed", "stray bytes", sends(Command.GET_INFO, lambda data: data + b"\0"))
@@ -47,9 +58,8 @@ defect("cbor.registration-canonical", "not sorted", sends(Command.MAKE_CREDENTIA
 defect(
     "cbor.public-key-canonical",
     "longer than it need be",
-    replies(
+    auth_data(
         Command.MAKE_CREDENTIAL,
-        MakeCredentialReply.AUTH_DATA,
         lambda data: data[:COSE_KEY] + long_head(data[COSE_KEY:]),
     ),
 )
@@ -72,13 +82,17 @@ defect(
     refuses(GET, ERR.REQUEST_TOO_LARGE, lambda call: len(call.raw) >= 1023),
 )
 defect("cbor.claimed-message-size", "2048 bytes", replies(Command.GET_INFO, 5, 2048))
-defect("cbor.truncated", "accepted", accepts(GET, ERR.INVALID_CBOR))
-defect("cbor.length-beyond-message", "a proper request got OTHER", breaks_on_bad_cbor)
-defect("cbor.not-a-map", "accepted", accepts(GET, ERR.CBOR_UNEXPECTED_TYPE))
-defect("cbor.deep-nesting", "a proper request got OTHER", breaks_on_bad_cbor)
-defect("cbor.repeated-key", "accepted", accepts(GET, ERR.INVALID_CBOR))
-defect("cbor.not-canonical", "After an unsorted map", breaks_on_bad_cbor)
-defect("cbor.trailing-bytes", "After bytes", breaks_on_bad_cbor)
+defect("cbor.truncated", "accepted", takes(lambda raw: raw == probe.encoded()[:-1]))
+defect(
+    "cbor.length-beyond-message",
+    "a proper request got OTHER",
+    breaks_on(lambda raw: b"\x5a\xff\xff\xff\xff" in raw),
+)
+defect("cbor.not-a-map", "accepted", takes(lambda raw: raw.startswith(b"\x84")))
+defect("cbor.deep-nesting", "a proper request got OTHER", breaks_on(lambda raw: b"\x81" * 100 in raw))
+defect("cbor.repeated-key", "accepted", takes(lambda raw: raw.count(b"\x05\xa1\x62up") > 1))
+defect("cbor.not-canonical", "After an unsorted map", breaks_on(lambda raw: raw[1] == GetAssertion.OPTIONS))
+defect("cbor.trailing-bytes", "After bytes", breaks_on(lambda raw: raw == probe.encoded() + b"\0"))
 
 
 @on(Command.MAKE_CREDENTIAL)

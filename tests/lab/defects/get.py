@@ -11,13 +11,14 @@ from tests.lab.ceremony_mutations import (
     outputs,
     overwrites,
     requests,
+    sets,
     stored,
     stores,
     touches_itself,
     without,
 )
 from tests.lab.defect import defect, leeway
-from tests.lab.mutations import on, refuses, replies
+from tests.lab.mutations import on, only, refuses, replies
 
 
 def balks_at(parameter, condition):
@@ -32,8 +33,16 @@ def reads_only(length):
     return requests(GET, GetAssertion.ALLOW_LIST, lambda listed: listed[:length])
 
 
+def lists(condition):
+    return lambda call: condition(call.request.get(GetAssertion.ALLOW_LIST, ()))
+
+
+def wants_presence(call):
+    return call.request.get(GetAssertion.OPTIONS, {}).get("up", True)
+
+
 def forgets_older(new, held):
-    held[:] = [new]
+    held[:] = [each for each in held if each is new or each.account or each.rp_id_hash != new.rp_id_hash]
 
 
 cuts_eddsa = replies(GET, GetAssertionReply.SIGNATURE, lambda old: old[:-1] if len(old) == 64 else old)
@@ -41,26 +50,37 @@ cuts_eddsa = replies(GET, GetAssertionReply.SIGNATURE, lambda old: old[:-1] if l
 defect("get.signature", "not made by", bends_signature(GET))
 defect("get.signature-of-each-algorithm", "EdDSA", cuts_eddsa)
 defect("get.rp-id-hash", "not that of", overwrites(GET, 0, bytes(32)))
-defect("get.user-present", "UP is clear", flips(GET, Flag.UP))
+defect("get.user-present", "UP is clear", only(wants_presence, flips(GET, Flag.UP)))
 defect("get.waits-for-touch", "without a touch", touches_itself(GET))
-defect("get.silent", "UP is set", flips(GET, Flag.UP))
+defect("get.silent", "UP is set", sets(GET, Flag.UP))
 defect("get.silent", "asked for a touch", without(GET, GetAssertion.OPTIONS, "up"))
-defect("get.user-not-verified", "UV is set", flips(GET, Flag.UV))
+defect("get.user-not-verified", "UV is set", sets(GET, Flag.UV))
 defect("get.no-attested-data", "AT is set", flips(GET, Flag.AT))
 defect("get.reserved-flags", "flags are", flips(GET, 0x02))
 defect("get.backup-flags", "BE has changed", flips(GET, Flag.BE))
-defect("get.authenticator-data", "too short", flips(GET, Flag.ED))
-defect("get.names-credential", "no credential", replies(GET, GetAssertionReply.CREDENTIAL, None))
+defect("get.authenticator-data", "too short", sets(GET, Flag.ED))
+defect(
+    "get.names-credential",
+    "no credential",
+    only(lists(lambda listed: len(listed) == 1), replies(GET, GetAssertionReply.CREDENTIAL, None)),
+)
 defect("get.finds-own-credential", "NO_CREDENTIALS", reads_only(1))
 defect("get.full-list", "NO_CREDENTIALS", reads_only(7))
-defect("get.one-of-several", "offers 2", replies(GET, GetAssertionReply.NUMBER_OF_CREDENTIALS, 2))
+defect(
+    "get.one-of-several",
+    "offers 2",
+    only(lists(lambda listed: len(listed) > 1), replies(GET, GetAssertionReply.NUMBER_OF_CREDENTIALS, 2)),
+)
 defect("get.credentials-coexist", "NO_CREDENTIALS", stores(forgets_older))
 defect("get.survives-power-cycle", "NO_CREDENTIALS", after_power_cycle(lambda call: stored(call).clear()))
 leeway("get.skips-unknown-type", "refused", balks_at_descriptor(lambda each: each["type"] == UNKNOWN_NAME))
 defect(
     "get.skips-unknown-type",
     "another credential",
-    replies(GET, GetAssertionReply.CREDENTIAL, lambda old: old | {"id": b"other"}),
+    only(
+        lists(lambda listed: any(each["type"] == UNKNOWN_NAME for each in listed)),
+        replies(GET, GetAssertionReply.CREDENTIAL, lambda old: old | {"id": b"other"}),
+    ),
 )
 defect("get.ignores-transports", "refused", balks_at_descriptor(lambda each: "transports" in each))
 defect(
@@ -68,7 +88,14 @@ defect(
     "refused",
     balks_at(GetAssertion.OPTIONS, lambda names: UNKNOWN_NAME in names),
 )
-defect("get.ignores-unknown-extension", "does not exist", outputs(GET, UNKNOWN_NAME, True))
+defect(
+    "get.ignores-unknown-extension",
+    "does not exist",
+    only(
+        lambda call: UNKNOWN_NAME in call.request.get(GetAssertion.EXTENSIONS, ()),
+        outputs(GET, UNKNOWN_NAME, True),
+    ),
+)
 
 
 @on(GET)

@@ -7,6 +7,7 @@ from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 
 from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredentialReply
 from bridge.virtual.keys import SigningKey
+from bridge.wire.codec import Binary
 from tests.lab.ceremony_mutations import (
     GET,
     MAKE,
@@ -35,6 +36,8 @@ def signs_with_nonce(choose):
     def mutation(call):
         if call.accepted:
             credential = call.authenticator.state.find(call.reply[GetAssertionReply.CREDENTIAL]["id"])
+            if credential.algorithm != -7:
+                return
             digest = hashlib.sha256(
                 call.reply[GetAssertionReply.AUTH_DATA] + call.request[GetAssertion.CLIENT_DATA_HASH]
             ).digest()
@@ -50,9 +53,17 @@ def counted(call):
     return next(call.memory.setdefault("generator", count(1)))
 
 
-@on(MAKE)
-def keys_from_generator(call):
-    rebuild(call, public_key=lambda _: key_of(FIXED + counted(call)).cose())
+def private_keys(choose):
+    """Each ES256 credential gets the private key that `choose` picks from the call."""
+
+    @on(MAKE)
+    def mutation(call):
+        if call.accepted and stored(call)[-1].algorithm == -7:
+            key = key_of(choose(call))
+            stored(call)[-1].private_key = Binary(key.private_bytes())
+            rebuild(call, public_key=lambda _: key.cose())
+
+    return mutation
 
 
 @on(MAKE)
@@ -62,12 +73,15 @@ def ids_from_counter(call):
 
 @on(MAKE)
 def id_holds_private_key(call):
-    rebuild(call, credential_id=lambda old: old[:5] + stored(call)[-1].private_key)
+    rebuild(call, credential_id=lambda old: old[:5] + stored(call)[-1].private_key[:32] + old[37:])
 
 
-@on(GET)
+@on()
 def cuts_one_signature(call):
-    if counted(call) == 20:
+    """The 40th in a row."""
+    if call.command != GET or not call.accepted:
+        call.memory.pop("generator", None)
+    elif counted(call) == 40:
         call.reply[GetAssertionReply.SIGNATURE] = call.reply[GetAssertionReply.SIGNATURE][:-1]
 
 
@@ -75,16 +89,14 @@ def modulus(number):
     return rebuilds(MAKE, public_key=lambda old: old | {-1: number.to_bytes(257)} if old[3] == -257 else old)
 
 
-def public_key(scalar):
-    return rebuilds(MAKE, public_key=lambda _: key_of(scalar).cose())
-
-
 reseeds = after_power_cycle(lambda call: call.memory.pop("generator", None))
 hash_as_nonce = signs_with_nonce(lambda call: int.from_bytes(call.request[GetAssertion.CLIENT_DATA_HASH][1:]))
 fixed_attestation = replies(
     MAKE, MakeCredentialReply.ATT_STMT, lambda old: old | {"sig": encode_dss_signature(FIXED, 1)}
 )
-fixed_eddsa_nonce = replies(GET, GetAssertionReply.SIGNATURE, lambda old: spliced(old, 0, bytes(32)))
+fixed_eddsa_nonce = replies(
+    GET, GetAssertionReply.SIGNATURE, lambda old: spliced(old, 0, bytes(32)) if len(old) == 64 else old
+)
 ROUGH = ROCA_PRIMORIAL * 2 ** (1025 - ROCA_PRIMORIAL.bit_length()) - 1  # It has no small factor.
 
 defect("health.every-signature-valid", "not made by", cuts_one_signature)
@@ -99,10 +111,12 @@ defect(
 )
 defect("health.attestation-nonces", "share a nonce", fixed_attestation)
 defect("health.eddsa-nonces", "share a nonce", fixed_eddsa_nonce)
-defect("health.fresh-keys", "same key", public_key(FIXED))
+defect("health.fresh-keys", "same key", private_keys(lambda _: FIXED))
 defect("health.fresh-ids", "only 1 bytes", ids_from_counter)
-defect("health.keys-after-power-cycle", "first key", reseeds, keys_from_generator)
-defect("health.private-key-not-small", "below 256", public_key(1))
+defect(
+    "health.keys-after-power-cycle", "first key", reseeds, private_keys(lambda call: FIXED + counted(call))
+)
+defect("health.private-key-not-small", "below 256", private_keys(counted))
 defect("health.id-hides-private-key", "at byte 5", id_holds_private_key)
 defect("health.rsa-modulus", "small factor", modulus(3 * ROUGH**2))
 defect("health.rsa-modulus", "close together", modulus(ROUGH * (ROUGH + 2)))

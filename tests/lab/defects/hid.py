@@ -23,7 +23,7 @@ from tests.lab.frames import (
     seen,
 )
 from tests.lab.mutations import on_frames
-from transports.ctaphid.reports import BROADCAST
+from transports.ctaphid.reports import BROADCAST, MAX_MESSAGE_SIZE
 
 INIT, PING, ERROR = CTAPHID.INIT, CTAPHID.PING, CTAPHID.ERROR
 CHANNEL, VERSION, CAPABILITIES = PAYLOAD + 8, PAYLOAD + 12, PAYLOAD + 16  # In INIT's reply.
@@ -81,8 +81,13 @@ def renames_channel(report):
     return [patched(report, CHANNEL, b"\1\2\3\4") if resynchronised else report]
 
 
+def cuts_impossible_length(report):
+    return [patched(report, LENGTH, b"\0\x39") if length_of(report) > MAX_MESSAGE_SIZE else report]
+
+
 def reads_the_padding(report):
-    return [patched(report, LENGTH, len(report[PAYLOAD:].rstrip(b"\0")).to_bytes(2))]
+    length = max(length_of(report), len(report[PAYLOAD:].rstrip(b"\0")))
+    return [patched(report, LENGTH, length.to_bytes(2))]
 
 
 def is_stale(report, memory):
@@ -127,7 +132,7 @@ defect(
 defect(
     "hid.impossible-length",
     "length of 7610 with command",
-    rewrites(TO_KEY, PING, lambda report: [patched(report, LENGTH, b"\0\x39")]),
+    rewrites(TO_KEY, PING, cuts_impossible_length),
 )
 defect("hid.request-padding", "differs", rewrites(TO_KEY, PING, reads_the_padding))
 defect("hid.reply-padding", "holds the message before", reuses_its_buffer)

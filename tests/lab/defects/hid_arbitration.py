@@ -1,6 +1,7 @@
 from fido2.hid import CTAPHID
 
 from bridge.ctap.status import ERR
+from bridge.lab.protocol.hid import FIRST_PAYLOAD
 from tests.lab.bench import HASTY
 from tests.lab.defect import defect
 from tests.lab.frames import (
@@ -13,11 +14,10 @@ from tests.lab.frames import (
     channel_of,
     continues,
     instead_of_error,
+    length_of,
     patched,
     refuses_pings,
-    remembers,
     rewrites,
-    seen,
 )
 from tests.lab.mutations import on_frames
 from transports.ctaphid.reports import BROADCAST
@@ -48,16 +48,35 @@ def takes_continuation_for_request(report, key):
     return answer(report, PING) if continues(report) and key.memory["idle"] else [report]
 
 
-@on_frames(TO_KEY)
-def yields_to_newcomers(report, key):
+def on_interruption(change):
+    """`change` is given the first report of a long PING, and a PING that comes in place of its second."""
+
+    @on_frames(TO_KEY)
+    def mutation(report, key):
+        first = key.memory.pop("first", None)
+        if begins(report, PING) and length_of(report) > FIRST_PAYLOAD:
+            key.memory["first"] = report
+        return change(first, report) if first and begins(report, PING) else [report]
+
+    return mutation
+
+
+@on_interruption
+def yields_to_newcomers(first, report):
     """Drops half a message, by a sequence error, when another channel wants the key."""
-    if begins(report, PING) and (first := key.memory.setdefault("first", report)) != report:
-        return [patched(first, COMMAND, b"\x7f"), report]
+    return [report] if channel_of(first) == channel_of(report) else [patched(first, COMMAND, b"\x7f"), report]
+
+
+@on_frames(TO_HOST)
+def notes_sequence_errors(report, key):
+    if begins(report, CTAPHID.ERROR) and report[PAYLOAD] == ERR.INVALID_SEQ:
+        key.memory[channel_of(report)] = True
     return [report]
 
 
-def takes_request_for_continuation(report):
-    return [patched(report, COMMAND, b"\0")]
+@on_interruption
+def takes_request_for_continuation(first, report):
+    return [patched(report, COMMAND, b"\0") if channel_of(first) == channel_of(report) else report]
 
 
 def is_busy_for_init(report):
@@ -70,12 +89,12 @@ defect("hid.sequence-repeated", "repeated packet with command", ignores_sequence
 defect(
     "hid.sequence-error-ends",
     "after a sequence error",
-    remembers(TO_HOST, lambda report: begins(report, CTAPHID.ERROR)),
-    refuses_pings(ERR.CHANNEL_BUSY, seen),
+    notes_sequence_errors,
+    refuses_pings(ERR.CHANNEL_BUSY, lambda report, memory: channel_of(report) in memory),
 )
 defect("hid.spurious-continuation", "stray continuation packet with", takes_continuation_for_request)
 defect("hid.foreign-continuation", "spoiled by another channel's packet", ignores_channel_of_continuations)
-defect("hid.request-inside-request", "mixed", rewrites(TO_KEY, PING, takes_request_for_continuation, after=1))
+defect("hid.request-inside-request", "mixed", takes_request_for_continuation)
 defect("hid.busy", "served a second channel", instead_of_error(ERR.CHANNEL_BUSY, PING))
 defect("hid.busy-keeps-transaction", "spoiled by another channel's request", yields_to_newcomers)
 defect(
@@ -87,7 +106,7 @@ defect(
 defect(
     "hid.stalled-message",
     "kept the key busy",
-    refuses_pings(ERR.CHANNEL_BUSY, lambda *_: True),
+    message_timeout=3600,
     settings={"timeouts": HASTY},
 )
 defect(

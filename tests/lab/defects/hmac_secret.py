@@ -9,6 +9,7 @@ from tests.lab.ceremony_mutations import (
     GET,
     MAKE,
     after_power_cycle,
+    bends_signature,
     outputs,
     spliced,
     stored,
@@ -16,7 +17,7 @@ from tests.lab.ceremony_mutations import (
     without,
 )
 from tests.lab.defect import defect, leeway
-from tests.lab.mutations import jams_on_wrong_type, on
+from tests.lab.mutations import jams_on_wrong_type, on, only
 
 NAME = "hmac-secret"
 KEY_AGREEMENT, SALT_ENC, SALT_AUTH, PROTOCOL = 1, 2, 3, 4
@@ -46,12 +47,22 @@ def salts(change):
     return on_input(resalt)
 
 
+def asks_for_secret(call):
+    return NAME in call.request.get(GetAssertion.EXTENSIONS, ())
+
+
 def one_secret_for_all(new, held):
-    new.cred_random_without_uv = held[0].cred_random_without_uv
+    new.cred_random_without_uv = bytes(32)
 
 
 def one_secret_for_both_modes(new, held):
     new.cred_random_with_uv = new.cred_random_without_uv
+
+
+def new_secrets(call):
+    for each in stored(call):
+        if each.cred_random_without_uv:
+            new_secret(each)
 
 
 def new_secret(credential):
@@ -60,10 +71,10 @@ def new_secret(credential):
 
 skips_salt_auth = on_input(lambda value, secret, call: authenticate(value, secret))
 
-defect("hmac-secret.confirmed", "answered false", outputs(MAKE, NAME, False))
+defect("hmac-secret.confirmed", "answered false", outputs(MAKE, NAME, lambda _: False))
 defect("hmac-secret.one-salt", "64 bytes", salts(lambda old, protocol: old * 2))
 defect("hmac-secret.two-salts", "32 bytes", salts(lambda old, protocol: old[:32]))
-defect("hmac-secret.output-signed", "not made by", outputs(GET, NAME, lambda old: old[::-1]))
+defect("hmac-secret.output-signed", "not made by", only(asks_for_secret, bends_signature(GET)))
 defect("hmac-secret.repeatable", "another secret", salts(lambda old, protocol: old[32:] + old[:32]))
 defect("hmac-secret.depends-on-salt", "same secret", salts(lambda old, protocol: old[:32] * 2))
 defect("hmac-secret.depends-on-credential", "same secret", stores(one_secret_for_all))
@@ -74,10 +85,10 @@ defect(
     salts(lambda old, protocol: old[:31] + bytes([protocol])),
 )
 defect("hmac-secret.fresh-iv", "same IV", outputs(GET, NAME, lambda old: spliced(old, 0, bytes(16))))
+defect("hmac-secret.survives-power-cycle", "changed", after_power_cycle(new_secrets))
 defect(
-    "hmac-secret.survives-power-cycle", "changed", after_power_cycle(lambda call: new_secret(stored(call)[0]))
+    "hmac-secret.needs-presence", "up: false", only(asks_for_secret, without(GET, GetAssertion.OPTIONS, "up"))
 )
-defect("hmac-secret.needs-presence", "up: false", without(GET, GetAssertion.OPTIONS, "up"))
 defect("hmac-secret.wrong-salt-auth", "wrong saltAuth", skips_salt_auth)
 defect("hmac-secret.missing-salt-auth", "missing saltAuth", skips_salt_auth)
 defect("hmac-secret.wrong-salt-length", "48 bytes", salts(lambda old, protocol: old[:32]))

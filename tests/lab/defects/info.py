@@ -38,7 +38,11 @@ defect("info.large-blob-capacity", "is 1000", claims("maxSerializedLargeBlobArra
 defect("info.cred-blob-capacity", "gives no maxCredBlobLength", claims("maxCredBlobLength", None))
 defect("info.min-pin-length", "is 3", claims("minPINLength", 3))
 defect("info.min-pin-length-rp-ids", "gives no", claims("maxRPIDsForSetMinPINLength", None))
-defect("info.stable", "aaguid changed", claims("aaguid", lambda _: os.urandom(16)))
+defect(
+    "info.stable",
+    "firmwareVersion changed",
+    claims("firmwareVersion", lambda _: int.from_bytes(os.urandom(4))),
+)
 defect("info.encrypted-identifier", "repeats", claims("encIdentifier", bytes(32)), profile=profiles.CTAP_2_3)
 defect("info.mandatory-hmac-secret", "hmac-secret", lacks_extension("hmac-secret"))
 defect("info.mandatory-verification", "neither clientPin nor uv", options(clientPin=None))

@@ -10,10 +10,11 @@ from tests.lab.ceremony_mutations import (
     overwrites,
     rebuilds,
     requests,
+    sets,
     touches_itself,
 )
 from tests.lab.defect import defect
-from tests.lab.mutations import on, refuses, replies
+from tests.lab.mutations import on, only, refuses, replies
 
 
 @on(MAKE)
@@ -31,7 +32,7 @@ defect("make.nothing-unasked", "enterprise attestation", replies(MAKE, MakeCrede
 defect("make.rp-id-hash", "not that of", overwrites(MAKE, 0, bytes(32)))
 defect("make.user-present", "UP is clear", flips(MAKE, Flag.UP))
 defect("make.waits-for-touch", "without a touch", touches_itself(MAKE))
-defect("make.user-verified", "nothing verified", flips(MAKE, Flag.UV))
+defect("make.user-verified", "nothing verified", sets(MAKE, Flag.UV))
 defect("make.attested-data-flag", "AT is clear", flips(MAKE, Flag.AT))
 defect("make.reserved-flags", "flags are", flips(MAKE, 0x20))
 defect("make.backup-flags", "BS is set", flips(MAKE, Flag.BS))
@@ -47,6 +48,10 @@ defect(
     "refused",
     refuses(MAKE, when=lambda call: "name" not in call.request[MakeCredential.USER]),
 )
-defect("make.no-unasked-extensions", "credProtect", outputs(MAKE, "credProtect", 1))
+defect(
+    "make.no-unasked-extensions",
+    "credProtect",
+    only(lambda call: MakeCredential.EXTENSIONS not in call.request, outputs(MAKE, "credProtect", 1)),
+)
 defect("make.exclude-list", "accepted", requests(MAKE, MakeCredential.EXCLUDE_LIST, lambda old: old[:1]))
 defect("make.exclusion-waits-for-touch", "without a touch", excludes_at_once)

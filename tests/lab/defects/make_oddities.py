@@ -4,7 +4,7 @@ from bridge.lab.ctap import UNKNOWN_NAME
 from bridge.lab.protocol.ceremonies import UNKNOWN_ALGORITHM
 from tests.lab.ceremony_mutations import MAKE, outputs, stored
 from tests.lab.defect import defect
-from tests.lab.mutations import on, refuses
+from tests.lab.mutations import on, only, refuses
 
 
 def balks_at(parameter, condition):
@@ -32,7 +32,14 @@ defect("make.skips-unknown-algorithm", "refused", balks_at_offer("alg", UNKNOWN_
 defect("make.skips-unknown-type", "refused", balks_at_offer("type", UNKNOWN_NAME))
 defect("make.ignores-unknown-option", "refused", balks_at_unknown(MakeCredential.OPTIONS))
 defect("make.ignores-unknown-extension", "refused", balks_at_unknown(MakeCredential.EXTENSIONS))
-defect("make.ignores-unknown-extension", "does not exist", outputs(MAKE, UNKNOWN_NAME, True))
+defect(
+    "make.ignores-unknown-extension",
+    "does not exist",
+    only(
+        lambda call: UNKNOWN_NAME in call.request.get(MakeCredential.EXTENSIONS, ()),
+        outputs(MAKE, UNKNOWN_NAME, True),
+    ),
+)
 defect("make.ignores-unknown-members", "refused", balks_at_unknown(MakeCredential.USER))
 defect("make.default-options", "refused", balks_at(MakeCredential.OPTIONS, lambda options: "up" in options))
 defect(

@@ -3,6 +3,7 @@ from bridge.ctap.names import (
     Command,
     CredentialManagement,
     ManagementReply,
+    ManagementSubcommand,
     Permission,
     PinSubcommand,
 )
@@ -32,7 +33,8 @@ def holds_a_passkey(call):
 
 @on(MANAGE)
 def lists_a_stranger(call):
-    if call.status == ERR.NO_CREDENTIALS:
+    lists = call.request[CredentialManagement.SUBCOMMAND] == ManagementSubcommand.ENUMERATE_CREDENTIALS_BEGIN
+    if lists and call.status == ERR.NO_CREDENTIALS:
         call.status = ERR.SUCCESS
         call.reply = {
             ManagementReply.CREDENTIAL_ID: {"id": b"stranger"},
@@ -40,14 +42,25 @@ def lists_a_stranger(call):
         }
 
 
-@on(Command.CLIENT_PIN)
-def always_grants_cm(call):
-    if ClientPin.PIN_HASH_ENC in call.request:
-        call.request |= {
-            ClientPin.SUBCOMMAND: PinSubcommand.GET_TOKEN_USING_PIN,
-            ClientPin.PERMISSIONS: Permission.CREDENTIAL_MANAGEMENT,
-        }
-        call.request.pop(ClientPin.RP_ID, None)
+def takes_token(when):
+    """The key manages credentials with a token whose request `when` is true of."""
+
+    @on(Command.CLIENT_PIN, MANAGE)
+    def mutation(call):
+        if call.command == MANAGE:
+            if call.memory.get("taken") and call.status == ERR.PIN_AUTH_INVALID:
+                call.status = ERR.SUCCESS
+        elif ClientPin.PIN_HASH_ENC in call.request:
+            call.memory["taken"] = when(call.request)
+
+    return mutation
+
+
+def lacks_cm(request):
+    return (
+        ClientPin.PERMISSIONS in request
+        and not request[ClientPin.PERMISSIONS] & Permission.CREDENTIAL_MANAGEMENT
+    )
 
 
 @on(MANAGE)
@@ -78,8 +91,12 @@ defect("management.unknown-rp", "an RP that has none", lists_a_stranger)
 defect("management.past-the-last-rp", "one RP too many", accepts(MANAGE, ERR.NOT_ALLOWED))
 defect("management.past-the-last-credential", "one passkey too many", accepts(MANAGE, ERR.NOT_ALLOWED))
 defect("management.needs-token", "without a token", accepts(MANAGE, ERR.PUAT_REQUIRED))
-defect("management.needs-cm", "without cm", always_grants_cm)
-defect("management.not-by-default", "from getPinToken", always_grants_cm)
+defect("management.needs-cm", "without cm", takes_token(lacks_cm))
+defect(
+    "management.not-by-default",
+    "from getPinToken",
+    takes_token(lambda request: request[ClientPin.SUBCOMMAND] == PinSubcommand.GET_PIN_TOKEN),
+)
 defect("management.one-rp-sees-no-totals", "a token for one RP", ignores(Command.CLIENT_PIN, ClientPin.RP_ID))
 defect("management.unknown-protocol", "an unassigned protocol", assumes_protocol_2)
 defect("management.missing-rp", "without an rpIDHash", accepts(MANAGE, ERR.MISSING_PARAMETER))

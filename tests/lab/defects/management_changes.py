@@ -1,10 +1,15 @@
 from bridge.ctap.names import ClientPin, Command, CredentialManagement, ManagementReply, ManagementSubcommand
 from bridge.ctap.status import ERR
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, ignores, on, replies
+from tests.lab.mutations import accepts, ignores, on, only, replies
 
 MANAGE = Command.CREDENTIAL_MANAGEMENT
 REMAINING_DISCOVERABLE_CREDENTIALS, LARGE_BLOB_KEY = 0x14, 0x0B
+
+
+def carries_out(action, status):
+    """The key reports success where it should refuse this subcommand with this status."""
+    return only(lambda call: call.request[CredentialManagement.SUBCOMMAND] == action, accepts(MANAGE, status))
 
 
 def only_pretends_to(action):
@@ -33,7 +38,7 @@ def deletes_and_refuses(call):
 
 NEVER_DELETES = only_pretends_to(ManagementSubcommand.DELETE_CREDENTIAL)
 TAKES_ANY_TOKEN = accepts(MANAGE, ERR.PIN_AUTH_INVALID)
-TAKES_ANY_ID = accepts(MANAGE, ERR.NO_CREDENTIALS)
+DELETE, UPDATE = ManagementSubcommand.DELETE_CREDENTIAL, ManagementSubcommand.UPDATE_USER_INFORMATION
 BINDS_NO_RP = ignores(Command.CLIENT_PIN, ClientPin.RP_ID)
 ROOM_FALLS = replies(Command.GET_INFO, REMAINING_DISCOVERABLE_CREDENTIALS, lambda room: 200 - room)
 
@@ -41,7 +46,7 @@ defect("management.lists-each-rp", "is not listed", replies(MANAGE, ManagementRe
 defect(
     "management.lists-each-user",
     "is not listed",
-    replies(MANAGE, ManagementReply.TOTAL_CREDENTIALS, lambda _: 2),
+    replies(MANAGE, ManagementReply.TOTAL_CREDENTIALS, lambda total: min(total, 2)),
 )
 defect(
     "management.lists-each-user",
@@ -64,15 +69,15 @@ defect("management.delete-unlists", "still listed", NEVER_DELETES)
 defect("management.delete-counts", "and 1 after it", NEVER_DELETES)
 defect("management.delete-makes-room", "for 100 after it", ROOM_FALLS)
 defect("management.deleted-does-not-sign", "a deleted passkey", NEVER_DELETES)
-defect("management.delete-unknown", "an unknown ID", TAKES_ANY_ID)
+defect("management.delete-unknown", "an unknown ID", carries_out(DELETE, ERR.NO_CREDENTIALS))
 defect("management.delete-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("management.delete-needs-token", "is not listed", deletes_and_refuses)
 defect("management.delete-for-other-rp", "another RP's token", BINDS_NO_RP)
 defect("management.update", "name is 'lab'", only_pretends_to(ManagementSubcommand.UPDATE_USER_INFORMATION))
 defect("management.update-removes", "still there", keeps_the_display_name)
-defect("management.update-other-user", "another user ID", accepts(MANAGE, ERR.INVALID_PARAMETER))
-defect("management.update-unknown", "an unknown ID", TAKES_ANY_ID)
-defect("management.update-needs-token", "without a token", accepts(MANAGE, ERR.PUAT_REQUIRED))
+defect("management.update-other-user", "another user ID", carries_out(UPDATE, ERR.INVALID_PARAMETER))
+defect("management.update-unknown", "an unknown ID", carries_out(UPDATE, ERR.NO_CREDENTIALS))
+defect("management.update-needs-token", "without a token", carries_out(UPDATE, ERR.PUAT_REQUIRED))
 
 
 @on(MANAGE)

@@ -18,11 +18,33 @@ from tests.lab.ceremony_mutations import (
     supplies,
 )
 from tests.lab.defect import defect
-from tests.lab.mutations import ignores, on, replies
+from tests.lab.mutations import ignores, on, only, replies
 
 
 def user(command, change):
     return replies(command, GetAssertionReply.USER, change)
+
+
+def names_passkey(parameter):
+    def condition(call):
+        named = (call.authenticator.state.find(each["id"]) for each in call.request.get(parameter, ()))
+        return any(each and each.account for each in named)
+
+    return condition
+
+
+def has_passkey_for_user(call):
+    held = call.authenticator.state.discoverable(rp_id_hash(call.request[MakeCredential.RP]["id"]))
+    return any(account.user_id == call.request[MakeCredential.USER]["id"] for _, account in held)
+
+
+def is_for_unknown_rp(call):
+    return all(each.rp_id_hash != rp_id_hash(call.request[GetAssertion.RP_ID]) for each in stored(call))
+
+
+def loses_newest_passkey(call):
+    for credential, _ in call.authenticator.state.discoverable(rp_id_hash(PASSKEY_RP_ID))[:1]:
+        stored(call).remove(credential)
 
 
 def files_as_oldest(new, held):
@@ -63,7 +85,9 @@ def unlists_replaced(call):
 
 
 all_discoverable = supplies(MAKE, MakeCredential.OPTIONS, {"rk": True})
-never_replaces = requests(MAKE, MakeCredential.USER, lambda old: old | {"id": os.urandom(16)})
+never_replaces = only(
+    has_passkey_for_user, requests(MAKE, MakeCredential.USER, lambda old: old | {"id": os.urandom(16)})
+)
 
 defect("passkeys.only-when-asked", "accepted", all_discoverable)
 defect(
@@ -85,13 +109,23 @@ defect(
 defect("passkeys.next-ends", "after the last", repeats_last)
 defect("passkeys.next-expires", "after 32 s", never_expires)
 defect("passkeys.next-follows-latest-request", "not made by", keeps_first_hash)
-defect("passkeys.bound-to-rp", "accepted", requests(GET, GetAssertion.RP_ID, lambda _: PASSKEY_RP_ID))
-defect("passkeys.allow-list-chooses", "not made by", ignores(GET, GetAssertion.ALLOW_LIST))
-defect("passkeys.excluded", "accepted", ignores(MAKE, MakeCredential.EXCLUDE_LIST))
+defect(
+    "passkeys.bound-to-rp",
+    "accepted",
+    only(is_for_unknown_rp, requests(GET, GetAssertion.RP_ID, lambda _: PASSKEY_RP_ID)),
+)
+defect(
+    "passkeys.allow-list-chooses",
+    "not made by",
+    only(names_passkey(GetAssertion.ALLOW_LIST), ignores(GET, GetAssertion.ALLOW_LIST)),
+)
+defect(
+    "passkeys.excluded",
+    "accepted",
+    only(names_passkey(MakeCredential.EXCLUDE_LIST), ignores(MAKE, MakeCredential.EXCLUDE_LIST)),
+)
 defect("passkeys.replaces-same-user", "has 2 passkeys", never_replaces)
 defect("passkeys.replaced-id-is-dead", "accepted", unlists_replaced)
 defect("passkeys.same-user-at-other-rp", "is gone", stores(replaces_at_any_rp))
 defect("passkeys.kept-beside-plain-credential", "not made by", all_discoverable)
-defect(
-    "passkeys.survive-power-cycle", "gave 2 assertions", after_power_cycle(lambda call: stored(call).pop())
-)
+defect("passkeys.survive-power-cycle", "gave 2 assertions", after_power_cycle(loses_newest_passkey))

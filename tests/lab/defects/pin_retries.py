@@ -36,10 +36,14 @@ def shows_the_same_key_after_a_wrong_pin(call):
 
 @on(PIN)
 def locks_after_any_three(call):
+    """Since the last power cycle, and only while the PIN has an attempt to get back."""
+    volatile, pin = call.authenticator._key.volatile, call.authenticator.state.pin
+    if call.memory.get("volatile") is not volatile:
+        call.memory.update(volatile=volatile, wrong=0)
     if ClientPin.PIN_HASH_ENC in call.request:
-        if call.memory.get("wrong", 0) >= 3:
+        if call.memory["wrong"] >= 3 and pin.retries < 8:
             call.status = ERR.PIN_AUTH_BLOCKED
-        call.memory["wrong"] = call.memory.get("wrong", 0) + (call.status == ERR.PIN_INVALID)
+        call.memory["wrong"] += call.status == ERR.PIN_INVALID
 
 
 @on(PIN)

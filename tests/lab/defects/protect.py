@@ -2,7 +2,7 @@ from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential
 from bridge.virtual.authenticator.state import Protection
 from tests.lab.ceremony_mutations import GET, MAKE, outputs, stores, without
 from tests.lab.defect import defect, leeway
-from tests.lab.mutations import ignores, jams_on_wrong_type, replies
+from tests.lab.mutations import ignores, jams_on_wrong_type, only, replies
 
 
 def keeps_level(asked, kept):
@@ -15,8 +15,16 @@ def keeps_level(asked, kept):
     return stores(change)
 
 
+def names_level_3(parameter):
+    def condition(call):
+        named = (call.authenticator.state.find(each["id"]) for each in call.request.get(parameter, ()))
+        return any(each and each.protection == Protection.UV_REQUIRED for each in named)
+
+    return condition
+
+
 def loses_level_3(new, held):
-    if new.protection == Protection.UV_REQUIRED:
+    if new.account and new.protection == Protection.UV_REQUIRED:
         held.pop()
 
 
@@ -27,10 +35,18 @@ defect(
 )
 defect("protect.level-2-signs-by-id", "NO_CREDENTIALS", keeps_level(2, 3))
 defect("protect.level-3-hidden", "accepted", keeps_level(3, 2))
-defect("protect.level-3-signs-when-verified", "NO_CREDENTIALS", ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM))
+defect(
+    "protect.level-3-signs-when-verified",
+    "NO_CREDENTIALS",
+    only(names_level_3(GetAssertion.ALLOW_LIST), ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM)),
+)
 defect("protect.level-2-excludes", "accepted", keeps_level(2, 3))
 defect("protect.level-3-not-betrayed", "revealed", keeps_level(3, 2))
-defect("protect.level-3-excludes-when-verified", "accepted", ignores(MAKE, MakeCredential.PIN_UV_AUTH_PARAM))
+defect(
+    "protect.level-3-excludes-when-verified",
+    "accepted",
+    only(names_level_3(MakeCredential.EXCLUDE_LIST), ignores(MAKE, MakeCredential.EXCLUDE_LIST)),
+)
 defect("protect.level-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("protect.level-type", "as credProtect", without(MAKE, MakeCredential.EXTENSIONS, "credProtect"))
 defect("protect.only-level-1-discoverable", "protected passkey", keeps_level(2, 1))

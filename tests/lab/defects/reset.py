@@ -31,7 +31,7 @@ def changes_its_aaguid(call):
     if call.command == RESET:
         call.memory["resets"] = call.memory.get("resets", 0) + 1
     elif call.memory.get("resets", 0) > 1:
-        call.reply[AAGUID] = bytes(16)
+        call.reply[AAGUID] = call.memory["resets"].to_bytes(16)
 
 
 defect("reset.needs-touch", "without a touch", accepts(RESET, ERR.KEEPALIVE_CANCEL))

@@ -14,14 +14,16 @@ def keeps_its_token(call):
         secret = volatile.key_agreement(call.request[ClientPin.PIN_UV_AUTH_PROTOCOL]).decapsulate(
             Members(call.request[ClientPin.KEY_AGREEMENT])
         )
-        call.reply[ClientPinReply.TOKEN] = secret.encrypt(
-            call.memory.setdefault("token", volatile.token.value)
-        )
+        value = call.memory.setdefault("token", volatile.token.value)
+        object.__setattr__(volatile.token, "value", value)
+        call.reply[ClientPinReply.TOKEN] = secret.encrypt(value)
 
 
-@on(GET)
+@on(GET, Command.CLIENT_PIN)
 def takes_a_token_once(call):
-    if GetAssertion.PIN_UV_AUTH_PARAM in call.request:
+    if call.command != GET:
+        call.memory["used"] = False
+    elif GetAssertion.PIN_UV_AUTH_PARAM in call.request:
         if call.memory.get("used"):
             call.status = ERR.PIN_AUTH_INVALID
         call.memory["used"] = True

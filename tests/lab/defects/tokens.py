@@ -1,6 +1,6 @@
 from bridge.ctap.names import ClientPin, ClientPinReply, Command, GetAssertion, MakeCredential, Permission
 from bridge.ctap.status import ERR
-from bridge.lab.ctap import RP_ID
+from bridge.virtual.authenticator.state import hash_rp_id
 from tests.lab.bench import PIN as OWN_PIN
 from tests.lab.defect import defect
 from tests.lab.defects.info import LACKS_PERMISSIONS
@@ -17,7 +17,9 @@ def grants_both_ceremonies(call):
 
 @on(GET)
 def overlooks_a_token_for_unknown_rps(call):
-    if call.request[GetAssertion.RP_ID] != RP_ID:
+    rp = hash_rp_id(call.request[GetAssertion.RP_ID])
+    known = any(each.rp_id_hash == rp for each in call.authenticator.state.credentials)
+    if not known and GetAssertion.PIN_UV_AUTH_PARAM in call.request:
         call.status = ERR.NO_CREDENTIALS
 
 

@@ -48,9 +48,15 @@ def registers_once(call):
         call.data = call.memory.setdefault("registration", call.data)
 
 
-def first_handle(call):
-    [credential] = call.authenticator.state.credentials
-    return call.request[:HANDLE] + credential.id
+def takes_handle(when):
+    """The key reads the handle as one of its own for which `when` is true."""
+
+    def request(call):
+        held = (each.id for each in call.authenticator.state.credentials)
+        sent = call.request[HANDLE:]
+        return call.request[:HANDLE] + next((own for own in held if when(sent, own)), sent)
+
+    return reads(AUTHENTICATE, request=request)
 
 
 def garbled_certificate(data):
@@ -83,10 +89,10 @@ defect("u2f.signature-needs-touch", "without a touch", reads(AUTHENTICATE, p1=la
 defect("u2f.silent-signature", "claims a touch", sends(AUTHENTICATE, lambda data: b"\1" + data[1:]))
 defect("u2f.check-only", "9000", reads(AUTHENTICATE, p1=lambda _: u2f.IGNORE_PRESENCE))
 defect("u2f.unknown-handle", "random", answers(AUTHENTICATE, u2f.NOT_SATISFIED, instead_of=u2f.WRONG_DATA))
-defect("u2f.altered-handle", "byte 0 changed", reads(AUTHENTICATE, request=first_handle))
+defect("u2f.altered-handle", "byte 0 changed", takes_handle(lambda sent, own: sent[1:] == own[1:]))
 defect(
     "u2f.other-application",
     "for another",
     reads(AUTHENTICATE, request=lambda call: call.request[:32] + u2f.APPLICATION + call.request[64:]),
 )
-defect("u2f.handle-length", "past the end", reads(AUTHENTICATE, request=first_handle))
+defect("u2f.handle-length", "past the end", takes_handle(lambda sent, own: sent == own[:-1]))
