@@ -56,10 +56,7 @@ class Presence extends EventTarget {
   #setProblem(problem) {
     const isSame = this.problem !== undefined && this.problem?.message === problem?.message;
     this.problem = problem;
-    if (isSame) return;
-    this.#announce("connection");
-    // A daemon that is killed says nothing of its keys, which must not stay on show.
-    if (problem && !problem.isFinal) this.#announce("keys");
+    if (!isSame) this.#announce("connection");
   }
 
   #announce(name) {

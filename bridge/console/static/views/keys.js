@@ -117,6 +117,8 @@ function render(_, signal) {
 
   const content = [tiles, panel, problems, phoneCard(), news];
   const view = loaded(async () => {
+    // A daemon that is stopping may still answer once, on a connection that was open.
+    if (presence.problem) throw presence.problem;
     show(await get("/devices"));
     return content;
   });
@@ -126,7 +128,7 @@ function render(_, signal) {
   }
   // Asking again after a refusal would only fill the audit log.
   presence.addEventListener("keys", () => view.error?.reasonCode === "missing_grant" || update(), { signal });
-  presence.addEventListener("connection", update, { signal });
+  presence.addEventListener("connection", () => (presence.problem ? view.reload() : update()), { signal });
   presence.addEventListener("touch", () => keys.forEach((key) => key.showState()), { signal });
   return view;
 }
