@@ -22,7 +22,7 @@ test: lint
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-suite test-system-python
 
 test-suite: $(VENV)/.tests
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 test-system-python: $(VENV)/.tests
 	@tests/rigs/on-system-python $(SYSTEM_PYTHON) $(SYSTEM_VENV)

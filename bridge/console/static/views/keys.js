@@ -117,7 +117,7 @@ function render(_, signal) {
 
   const content = [tiles, panel, problems, phoneCard(), news];
   const view = loaded(async () => {
-    // A daemon that is stopping may still answer once, on a connection that was open.
+    // A daemon that is stopping may still answer a request that it had accepted.
     if (presence.problem) throw presence.problem;
     show(await get("/devices"));
     return content;
