@@ -13,9 +13,9 @@ from fido2.ctap import CtapDevice, CtapError
 from fido2.ctap2.base import Ctap2, Info
 from fido2.hid import CAPABILITY, CTAPHID
 
+from bridge.client.candidates import Candidate
 from bridge.client.interaction import Busy, Event, Interaction, Notice, Touch
 from bridge.client.reasons import UNSUPPORTED_BY_KEY
-from bridge.client.selection.candidates import Candidate
 from bridge.ctap.names import Command
 from bridge.ctap.replies import U2F_INFO, decode, read_info, speaks_ctap2
 from bridge.ctap.status import ERR

@@ -11,10 +11,10 @@ from fido2.ctap import CtapError
 from fido2.ctap2.base import Info
 from fido2.ctap2.pin import ClientPin, PinProtocol, PinProtocolV1, PinProtocolV2
 
+from bridge.client.candidates import EnteredPin
 from bridge.client.failures import KEY_FAILURES, awaiting_answer, explain, refusal
 from bridge.client.interaction import PinOutcome, PinPrompt
 from bridge.client.reasons import PIN_LAST_ATTEMPTS, PIN_MALFORMED
-from bridge.client.selection.candidates import EnteredPin
 from bridge.client.selection.touch import choose
 from bridge.client.session import Session
 from bridge.ctap.status import ERR

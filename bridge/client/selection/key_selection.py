@@ -12,10 +12,10 @@ from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
 from bridge.client import reasons
+from bridge.client.candidates import Candidate, CandidatePool
 from bridge.client.failures import KEY_FAILURES, explain, unusable
 from bridge.client.interaction import Busy, Interaction, Skipped, Waiting
 from bridge.client.keyring import ConnectedKey, KeyRing
-from bridge.client.selection.candidates import Candidate, CandidatePool
 from bridge.client.session import Session
 from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from fido2.ctap2.base import Info
 
 from bridge.client import extensions
+from bridge.client.candidates import Rank
 from bridge.client.credential import Attachment
 from bridge.client.options import (
     SHORTEST_TIMEOUT,
@@ -17,7 +18,6 @@ from bridge.client.options import (
     requirement,
 )
 from bridge.client.reasons import NO_CREDENTIALS, UNSUPPORTED_ALGORITHM
-from bridge.client.selection.candidates import Rank
 from bridge.ctap.names import PUBLIC_KEY
 from bridge.verify.algorithms import ALGORITHMS, ES256, RS256
 from bridge.wire.codec import Binary

@@ -4,7 +4,8 @@ import pytest
 from fido2 import cbor
 from fido2.ctap2 import Ctap2
 
-from bridge.client.selection import candidates, key_selection
+from bridge.client import candidates
+from bridge.client.selection import key_selection
 from bridge.virtual.authenticator import Gesture, Quirk, User, profiles
 from bridge.virtual.wire import HidQuirk
 from tests.client.bench import PATIENCE, PIN, Person, foreign, refused
@@ -239,7 +240,7 @@ def test_key_is_chosen_by_touch_before_its_pin_is_asked_for(bench, profile):
     "other", [profiles.U2F_ONLY, profiles.CTAP_2_0, profiles.CTAP_2_1], ids=lambda p: p.name
 )
 def test_key_that_holds_the_credential_needs_no_selection(bench, monkeypatch, other):
-    monkeypatch.setattr("bridge.client.selection.candidates.GRACE_SECONDS", PATIENCE)
+    monkeypatch.setattr("bridge.client.candidates.GRACE_SECONDS", PATIENCE)
     right = bench.key(pin=PIN)
     made = bench.create()
     wrong = bench.key(other, pin="another one" if other.ctap2 else None)
@@ -286,7 +287,7 @@ def test_unplugging_withdraws_the_pin_prompt_and_the_race_goes_on(bench):
 
 @pytest.mark.parametrize("preference", ["authnSel", "hints"])
 def test_preferred_key_goes_first(bench, monkeypatch, preference):
-    monkeypatch.setattr("bridge.client.selection.candidates.GRACE_SECONDS", PATIENCE)
+    monkeypatch.setattr("bridge.client.candidates.GRACE_SECONDS", PATIENCE)
     other = bench.key()
     preferred = bench.key(profiles.CTAP_2_1.with_info(aaguid=bytes(16)).with_options(plat=True))
     options = (
