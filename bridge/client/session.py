@@ -158,7 +158,7 @@ class Session:
         return Ctap(self.connection, self.info)
 
     def notify(self, event: Event) -> None:
-        # A key that has was not chosen sends no more events.
+        # A key that was not chosen sends no more events.
         if not self.deadline.cancelled:
             self.interaction.notify(event)
 
