@@ -20,7 +20,7 @@ from bridge.client.interaction import Selected
 from bridge.client.phone import prf
 from bridge.client.pin_uv.tokens import Authorization
 from bridge.client.reasons import RESIDENT_KEY_UNSUPPORTED, UNSUPPORTED_OPTIONS, UV_UNSUPPORTED
-from bridge.client.session import Ctap, Session
+from bridge.client.session import Session
 from bridge.client.webauthn.assertion import authentication_credential
 from bridge.client.webauthn.registration import cut_name, registration_credential
 from bridge.client.webauthn.request import AuthenticationRequest, RegistrationRequest
@@ -132,7 +132,7 @@ class _Phone:
         session = self._session
         session.notify(Selected(message="Continue on your phone.", device=session.device.id))
         try:
-            return Ctap(session.connection, session.info).send_cbor(command, parameters)
+            return session.ctap.send_cbor(command, parameters)
         except CtapError as error:
             session.candidate.engaged = True  # The person has seen the prompt, and waits for the outcome.
             if error.code == ERR.CREDENTIAL_EXCLUDED:
