@@ -23,6 +23,8 @@ from transports.nfc.device import NfcDevice
 # A program's commands come in bursts, and a card may drop its state when the applet is selected anew.
 TURN_IDLE_SECONDS = 1.0
 LONGEST_TURN_SECONDS = 5.0
+# Making way can void a token or end a listing, so commands that rely on one get longer, but not for ever.
+LONGEST_CONTINUED_TURN_SECONDS = 60.0
 # pcscd keeps no queue: those who wait for a card try again ten times a second.
 MAKE_WAY_SECONDS = 0.25
 # A connection keeps out programs that want the card to themselves, such as GnuPG, so it must end.
@@ -69,8 +71,8 @@ class Card:
         with self._lock:
             self._stop_timer()
             try:
-                overdue = time.monotonic() > self._turn_started + LONGEST_TURN_SECONDS
-                if self._connection and overdue and not continues:
+                longest = LONGEST_CONTINUED_TURN_SECONDS if continues else LONGEST_TURN_SECONDS
+                if self._connection and time.monotonic() > self._turn_started + longest:
                     self._end_turn()
                     deadline.sleep(MAKE_WAY_SECONDS)
                 connection = self._connection or self._begin_turn(deadline, on_status)
