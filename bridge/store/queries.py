@@ -17,6 +17,7 @@ R = TypeVar("R", bound=msgspec.Struct)
 
 DEFAULT_PAGE = 100
 
+PageSize = Annotated[int, msgspec.Meta(ge=1, le=1000)]
 RowNumber = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from bridge.service.access.policy import Grant
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import AuditEvent
-from bridge.store.queries import DEFAULT_PAGE
+from bridge.store.queries import DEFAULT_PAGE, PageSize
 from bridge.store.records import Moment
 from bridge.wire.codec import Binary, Message
 

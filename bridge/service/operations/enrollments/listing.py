@@ -18,9 +18,8 @@ from bridge.service.call import Call
 from bridge.service.enrollment.delivery import owner_standing
 from bridge.service.enrollment.profiles import Profiles
 from bridge.service.operation import operation
-from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store.enrollments import Disk, EnrolledKey, Stage
-from bridge.store.queries import DEFAULT_PAGE
+from bridge.store.queries import DEFAULT_PAGE, PageSize
 from bridge.wire.codec import Binary, Message
 from bridge.wire.errors import BridgeError
 

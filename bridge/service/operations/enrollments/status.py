@@ -19,7 +19,6 @@ from bridge.service.enrollment.delivery import owner_standing
 from bridge.service.enrollment.profiles import DEFAULT, Profiles
 from bridge.service.operation import operation
 from bridge.service.operations.enrollments.listing import EnrollmentSummary, Name
-from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import queries
 from bridge.store.enrollments import EnrolledKey, Stage
 from bridge.wire.codec import Message
@@ -78,7 +77,7 @@ class ProfileStatus(Message, kw_only=True):
 class StatusQuery(Message, kw_only=True):
     profile: str | None = None
     search: Name | None = None  # Only the rows with this in a user name, name or serial number.
-    limit: PageSize | None = None  # For each list of rows or keys. Without it they are whole.
+    limit: queries.PageSize | None = None  # For each list of rows or keys. Without it they are whole.
     cursor: str | None = None
 
 

@@ -16,7 +16,7 @@ from bridge.service.call import Call
 from bridge.service.enrollment.sync import sync_all
 from bridge.service.operation import operation
 from bridge.store import Attestation, Credential, Source, Store, bounds, credential_id_hash, transfer
-from bridge.store.queries import DEFAULT_PAGE
+from bridge.store.queries import DEFAULT_PAGE, PageSize
 from bridge.store.reasons import AMBIGUOUS_CREDENTIAL, INVALID_EXPORT, UNKNOWN_CREDENTIAL
 from bridge.store.records import Revocation
 from bridge.store.transfer import Import, ImportReport, Registry
@@ -28,7 +28,6 @@ from bridge.wire.errors import BridgeError
 
 _MAX_IMPORT_BYTES = 16 << 20
 
-PageSize = Annotated[int, Meta(ge=1, le=1000)]
 RpId = Annotated[str, Meta(max_length=1024)]
 
 

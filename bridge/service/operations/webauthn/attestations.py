@@ -11,9 +11,8 @@ from bridge.service.access.policy import Grant
 from bridge.service.attestation_summary import AttestationSummary, summarise
 from bridge.service.call import Call
 from bridge.service.operation import operation
-from bridge.service.operations.fido2.credentials import PageSize
 from bridge.store import Attestation, Source
-from bridge.store.queries import DEFAULT_PAGE
+from bridge.store.queries import DEFAULT_PAGE, PageSize
 from bridge.store.reasons import UNKNOWN_ATTESTATION
 from bridge.trust import certificates
 from bridge.virtual.attest.generate import Generated
