@@ -14,6 +14,7 @@ from bridge.store.records import Attestation, Page
 from bridge.store.schema import attestations as table
 
 _ALL = queries.select_record(table, Attestation)
+_LISTING = queries.Listing(Attestation, table, order=("id",), position=str)
 
 
 class Attestations:
@@ -46,9 +47,4 @@ class Attestations:
         cursor: str | None = None,
     ) -> Page[Attestation]:
         """In the order of their IDs."""
-        query = _ALL.order_by(table.c.id).limit(limit + 1)
-        if rp_ids is not None:
-            query = query.where(table.c.rp_id.in_(rp_ids))
-        if cursor:
-            query = query.where(table.c.id > queries.read_cursor(cursor, str))
-        return queries.to_page(Attestation, self._database.read(query), limit, lambda row: row.id)
+        return _LISTING.page(self._database, rp_ids, limit, cursor)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Annotated, Any, Generic, TypeVar
 
 import msgspec
 import sqlalchemy as sa
 
+from bridge.store.database import Database
 from bridge.store.reasons import INVALID_CURSOR
 from bridge.store.records import Page
 from bridge.verify import base64url
@@ -34,6 +37,29 @@ def to_page(kind: type[R], rows: Sequence[Any], limit: int, position: Callable[[
     """`rows` were selected with `limit + 1`, the last only to learn whether there is a next page."""
     cursor = write_cursor(position(rows[limit - 1])) if len(rows) > limit else None
     return Page([to_record(kind, row) for row in rows[:limit]], cursor)
+
+
+@dataclass(frozen=True)
+class Listing(Generic[R]):
+    """A table's records page by page, in the ascending order of columns that are unique together."""
+
+    kind: type[R]
+    table: sa.Table
+    order: tuple[str, ...]
+    position: Any  # The type in a cursor: that of the one column, or a tuple for several.
+
+    def page(
+        self, database: Database, rp_ids: Collection[str] | None, limit: int, cursor: str | None
+    ) -> Page[R]:
+        columns = [self.table.c[name] for name in self.order]
+        unselected = (column for column in columns if column.name not in self.kind.__struct_fields__)
+        query = select_record(self.table, self.kind).add_columns(*unselected).order_by(*columns)
+        if rp_ids is not None:
+            query = query.where(self.table.c.rp_id.in_(rp_ids))
+        if cursor:
+            key = sa.tuple_(*columns) if len(columns) > 1 else columns[0]
+            query = query.where(key > read_cursor(cursor, self.position))
+        return to_page(self.kind, database.read(query.limit(limit + 1)), limit, attrgetter(*self.order))
 
 
 def write_cursor(position: object) -> str:

@@ -13,6 +13,7 @@ from bridge.store.records import Page, Revocation
 from bridge.store.schema import revocations as table
 
 _ALL = queries.select_record(table, Revocation)
+_LISTING = queries.Listing(Revocation, table, order=("number",), position=queries.RowNumber)
 _THIS = sa.and_(table.c.credential_id == sa.bindparam("id"), table.c.rp_id == sa.bindparam("rp"))
 
 
@@ -41,9 +42,4 @@ class Revocations:
         cursor: str | None = None,
     ) -> Page[Revocation]:
         """Oldest first."""
-        query = _ALL.add_columns(table.c.number).order_by(table.c.number).limit(limit + 1)
-        if rp_ids is not None:
-            query = query.where(table.c.rp_id.in_(rp_ids))
-        if cursor:
-            query = query.where(table.c.number > queries.read_cursor(cursor, queries.RowNumber))
-        return queries.to_page(Revocation, self._database.read(query), limit, lambda row: row.number)
+        return _LISTING.page(self._database, rp_ids, limit, cursor)

@@ -14,6 +14,7 @@ from bridge.store.records import Page, User
 from bridge.store.schema import users as table
 
 _ALL = queries.select_record(table, User)
+_LISTING = queries.Listing(User, table, order=("rp_id", "name"), position=tuple[str, str])
 
 
 class Users:
@@ -50,13 +51,7 @@ class Users:
         limit: int = queries.DEFAULT_PAGE,
         cursor: str | None = None,
     ) -> Page[User]:
-        query = _ALL.order_by(table.c.rp_id, table.c.name).limit(limit + 1)
-        if rp_ids is not None:
-            query = query.where(table.c.rp_id.in_(rp_ids))
-        if cursor:
-            position = queries.read_cursor(cursor, tuple[str, str])
-            query = query.where(sa.tuple_(table.c.rp_id, table.c.name) > position)
-        return queries.to_page(User, self._database.read(query), limit, lambda row: (row.rp_id, row.name))
+        return _LISTING.page(self._database, rp_ids, limit, cursor)
 
     def _first(self, rp_id: str, condition: sa.ColumnElement[bool]) -> User | None:
         query = _ALL.where(table.c.rp_id == rp_id, condition).order_by(table.c.handle).limit(1)
