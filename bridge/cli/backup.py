@@ -12,6 +12,7 @@ import click
 from bridge.cli import tty
 from bridge.cli.options import json_option, with_backend, yes_option
 from bridge.cli.output import print_json, print_table, say, tell
+from bridge.cli.paging import read_parts
 from bridge.enroll.restoring import Login, added_logins
 from bridge.files.atomicfile import write_atomically
 from bridge.files.textfile import read_json
@@ -33,8 +34,8 @@ _ANCHORS = "trust/anchors/"
 @with_backend
 def backup(backend: Client, file: Path, as_json: bool) -> None:
     """Write all the state to FILE: the registry, anchors, lab reports and audit log. The daemon may run."""
-    state = _read_parts(backend, "/backup")  # First, as it refuses a caller who would get only a part.
-    registry = _read_parts(backend, "/fido2/registry/export")
+    state = read_parts(backend, "/backup")  # First, as it refuses a caller who would get only a part.
+    registry = read_parts(backend, "/fido2/registry/export")
     try:
         write_atomically(file, json.dumps(_HEAD | {"registry": registry, "state": state}).encode())
     except OSError as error:
@@ -61,7 +62,7 @@ def restore(backend: Client, file: str, yes: bool, as_json: bool) -> None:
     """Merge a backup into the state, after listing the logins that it adds. No revocation is undone."""
     registry, state = _read_backup(file)
     backend.request("GET", "/backup")  # It refuses a caller who would be shown only a part of the list.
-    logins = added_logins(transfer.read(_read_parts(backend, "/fido2/registry/export")), registry)
+    logins = added_logins(transfer.read(read_parts(backend, "/fido2/registry/export")), registry)
     anchors = _added_anchors(backend, state)
     if not as_json:
         _preview(logins, anchors)
@@ -84,18 +85,6 @@ def restore(backend: Client, file: str, yes: bool, as_json: bool) -> None:
         )
     if total["conflicts"]:
         raise SystemExit(1)
-
-
-def _read_parts(backend: Client, path: str) -> Json:
-    whole = backend.request("GET", path)
-    cursor = whole.pop("nextCursor")
-    while cursor:
-        part = backend.request("GET", path, query={"cursor": cursor})
-        cursor = part["nextCursor"]
-        for name, records in part.items():
-            if isinstance(records, list):
-                whole[name] += records
-    return whole
 
 
 def _read_backup(file: str) -> tuple[transfer.Registry, StatePart]:

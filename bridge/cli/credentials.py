@@ -12,7 +12,7 @@ import click
 from bridge.cli import tty
 from bridge.cli.options import TAKES_ID, Command, json_option, with_backend, yes_option
 from bridge.cli.output import print_fields, print_json, print_table, say, tell
-from bridge.cli.paging import paging_options, read_pages, short_time, tell_if_more
+from bridge.cli.paging import paging_options, read_pages, read_parts, short_time, tell_if_more
 from bridge.files.atomicfile import write_atomically
 from bridge.files.textfile import read_json
 from bridge.sdk import Client, Json
@@ -122,14 +122,7 @@ def delete(backend: Client, credential_id: str, rp_id: str | None, yes: bool, as
 @with_backend
 def export(backend: Client, file: str, as_json: bool) -> None:
     """Write the registry as JSON to FILE, or to standard output."""
-    registry = backend.request("GET", "/fido2/registry/export")
-    sections = [name for name, value in registry.items() if isinstance(value, list)]
-    cursor = registry.pop("nextCursor")
-    while cursor:
-        part = backend.request("GET", "/fido2/registry/export", query={"cursor": cursor})
-        for name in sections:
-            registry[name] += part[name]
-        cursor = part["nextCursor"]
+    registry = read_parts(backend, "/fido2/registry/export")
     if file == "-":
         print_json(registry)
         return
@@ -139,7 +132,7 @@ def export(backend: Client, file: str, as_json: bool) -> None:
         raise click.ClickException(
             f"{file}: {error.strerror}. Choose another place for the export."
         ) from None
-    counts = {name: len(registry[name]) for name in sections}
+    counts = {name: len(records) for name, records in registry.items() if isinstance(records, list)}
     if as_json:
         print_json(counts)
     else:

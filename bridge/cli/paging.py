@@ -31,6 +31,19 @@ def read_pages(backend: Client, path: str, member: str, query: Json, limit: int,
             return {member: items, "nextCursor": cursor}
 
 
+def read_parts(backend: Client, path: str) -> Json:
+    """All the parts of an export or a backup, with their lists joined."""
+    whole = backend.request("GET", path)
+    cursor = whole.pop("nextCursor")
+    while cursor:
+        part = backend.request("GET", path, query={"cursor": cursor})
+        cursor = part["nextCursor"]
+        for name, records in part.items():
+            if isinstance(records, list):
+                whole[name] += records
+    return whole
+
+
 def tell_if_more(reply: Json) -> None:
     if cursor := reply["nextCursor"]:
         tell(f"There are more. Raise --limit, or go on with --cursor {cursor}")
