@@ -46,14 +46,17 @@ class PathWatcher:
         self._descriptor: int | None = None
         self._watches: list[_Watch] = []
 
-    def watch(self, path: Path, callback: Callback) -> None:
-        """Call back, on the loop, when a file whose name begins like `path` may have changed."""
+    def watch(self, path: Path, callback: Callback) -> bool:
+        """Call back, on the loop, when a file whose name begins like `path` may have changed.
+
+        False if its directory is not watched now: it is missing or closed, or a limit of inotify is reached.
+        """
         watch = _Watch(path, callback)
         with self._lock:
             if self._descriptor is None and not self._open():
-                return
+                return False
             self._watches.append(watch)
-            self._arm(watch)
+            return self._arm(watch)
 
     def close(self) -> None:
         with self._lock:
@@ -71,10 +74,10 @@ class PathWatcher:
         self._loop.add_reader(descriptor, self._on_readable)
         return True
 
-    def _arm(self, watch: _Watch) -> None:
+    def _arm(self, watch: _Watch) -> bool:
         """Walk down from the root, so that no directory can appear unseen between a look and a watch."""
         visited = {watch.directory}
-        watch.directory = None
+        watch.directory, directory = None, -1
         for entry in (*reversed(watch.path.parents), watch.path)[1:]:
             directory = _libc.inotify_add_watch(self._descriptor, os.fsencode(entry.parent), _MASK)
             if directory >= 0:
@@ -84,6 +87,7 @@ class PathWatcher:
                 _warn_of_limit("max_user_watches")
         for unused in visited - {other.directory for other in self._watches} - {None}:
             _libc.inotify_rm_watch(self._descriptor, unused)
+        return directory >= 0
 
     def _on_readable(self) -> None:
         with self._lock:

@@ -108,6 +108,10 @@ class Monitor:
         """
         return self._present.subscribe(listener, replay=replay)
 
+    def watch_file(self, path: Path, callback: Callable[[], object]) -> bool:
+        """`PathWatcher.watch` until the monitor closes, so that a process needs only one inotify instance."""
+        return self._paths.watch(path, callback)
+
     def attach(self, device: Device) -> None:
         """List a key that was made elsewhere."""
         self._present.add(device)

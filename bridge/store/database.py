@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,6 +17,8 @@ from bridge.store import schema
 from bridge.store.prepared import Prepared
 from bridge.store.reasons import STORE_BUSY, STORE_DAMAGED, STORE_TOO_NEW
 from bridge.wire.errors import BridgeError
+
+log = logging.getLogger(__name__)
 
 WAIT_SECONDS = 5.0
 
@@ -104,6 +109,21 @@ class Database(ABC):
                 from bridge.store.migrations import upgrade  # Alembic is slow to import, and large.
 
                 upgrade(connection)
+
+    @property
+    def file(self) -> Path | None:
+        """None for a database on a server."""
+        return None
+
+    def touch(self) -> None:
+        """Wake the processes that watch `file`. Call it in the transaction that they are to hear of."""
+        if self.file:
+            try:
+                os.utime(self.file)  # Without opening it, which would drop SQLite's locks.
+            except OSError as error:
+                log.warning(
+                    "A running daemon may miss this change to %s (%s). Restart it.", self.file, error.strerror
+                )
 
     def close(self) -> None:
         self._engine.dispose()

@@ -137,7 +137,9 @@ class Enrollments:
 
     def add(self, enrollment: Enrollment) -> bool:
         """False if the ID is taken, in which case nothing changes."""
-        return self._database.write(self._insert, _to_row(enrollment)) == 1
+        with self._database.transaction():
+            self._database.touch()  # A daemon sleeps until there is an enrollment.
+            return self._database.write(self._insert, _to_row(enrollment)) == 1
 
     def update(self, enrollment: Enrollment) -> None:
         self._database.write(table.update().where(table.c.id == enrollment.id).values(_to_row(enrollment)))

@@ -53,6 +53,10 @@ class SqliteDatabase(Database):
         except OSError as error:
             raise self._unusable(error.strerror) from None
 
+    @property
+    def file(self) -> Path:
+        return self._path
+
     def exclusive(self, name: str) -> AbstractContextManager[sa.Connection]:
         return self.transaction()  # SQLite has one writer at a time.
 

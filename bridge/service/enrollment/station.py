@@ -13,6 +13,7 @@ from bridge.service.context import Bridge
 from bridge.service.dispatch import Dispatch, as_bridge_error
 from bridge.service.enrollment.profiles import Profiles
 from bridge.service.enrollment.sync import Written, sync_all
+from bridge.store import Store
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
 from transports.device import Device, DeviceInfo
@@ -33,7 +34,10 @@ def station(bridge: Bridge) -> Iterator[None]:
             threading.Thread(target=_on_tap, args=(bridge, device.info), name="enroll", daemon=True).start()
 
     unsubscribe = bridge.ring.monitor.subscribe(on_change, replay=True)
-    threading.Thread(target=_sync_every_minute, args=(bridge, running), name="outputs", daemon=True).start()
+    touched = _watch_store(bridge)
+    threading.Thread(
+        target=_sync_every_minute, args=(bridge, running, touched), name="outputs", daemon=True
+    ).start()
     try:
         yield
     finally:
@@ -50,7 +54,13 @@ def _on_tap(bridge: Bridge, card: DeviceInfo) -> None:
         log.warning("A tap enrolled nothing. %s", error.message)
 
 
-def _sync_every_minute(bridge: Bridge, running: Deadline) -> None:
+def _watch_store(bridge: Bridge) -> threading.Event | None:
+    """Set when any process adds an enrollment. None on a database server, or if inotify is not to be had."""
+    file, touched = bridge.store.database.file, threading.Event()
+    return touched if file and bridge.ring.monitor.watch_file(file, touched.set) else None
+
+
+def _sync_every_minute(bridge: Bridge, running: Deadline, touched: threading.Event | None) -> None:
     """Another station may revoke a credential, and a crash can come between a commit and its outputs."""
     written: Written = {}
     reported = None
@@ -64,4 +74,19 @@ def _sync_every_minute(bridge: Bridge, running: Deadline) -> None:
                 if error.message != reported:
                     log.error("The outputs are out of date. %s", error.message)
                 reported = error.message
+            if touched:
+                with suppress(Exception):  # The next sync says what is wrong with the store.
+                    _wait_for_an_enrollment(bridge.store, running, touched)
+                    touched = None  # Enrollments are never removed.
             running.sleep(SYNC_SECONDS)
+
+
+def _wait_for_an_enrollment(store: Store, running: Deadline, touched: threading.Event) -> None:
+    with running.on_cancel(touched.set):
+        while True:
+            touched.clear()
+            running.check()
+            with store.transaction():  # It waits until whoever touched the file has committed.
+                if store.enrollments.profiles():
+                    return
+            touched.wait()
