@@ -27,11 +27,21 @@ FOLLOWERS = {
     "hid.foreign-continuation": "hid.busy-keeps-transaction",
     "hid.busy": "hid.busy-* hid.lock",
     "hid.cancel": "hid.cancel-has-no-reply selection.untouched reset.needs-touch get.touch-serves-once",
+    "hid.unlock": "hid.lock",
+    "nfc.select": "nfc.select-names-u2f",
+    "nfc.short-apdu": "nfc.deselect",
     "u2f.public-key": "u2f.*signature u2f.credential-in-ctap2",
     "u2f.certificate": "u2f.public-key u2f.registration-signature metadata.u2f-roots",
     "u2f.signature": "u2f.silent-signature u2f.credential-from-ctap2",
     "u2f.signature-needs-touch": "u2f.presence-byte u2f.check-only",
     "u2f.unknown-handle": "u2f.altered-handle u2f.other-application",
+    "info.member-types": "large-blobs.read-too-much large-blobs.fragment-too-long",
+    "info.aaguid": "make.aaguid",
+    "info.options": "make.unsupported-rk",
+    "info.max-message-size": "large-blobs.read-too-much",
+    "info.large-blob-capacity": "large-blobs.write-over-capacity",
+    "info.min-pin-length": "stored.pin-length-reported config.open-without-pin config.minimum-reported",
+    "info.mandatory-protocol-two": "pin.unknown-protocol metadata.pin-protocols",
     "make.reply-members": "attestation.*",
     "make.waits-for-touch": "make.exclusion-waits-for-touch",
     "make.user-verified": "get.user-not-verified token.not-demanded token.before-any-pin",
@@ -65,16 +75,19 @@ FOLLOWERS = {
     "get.no-attested-data": "get.authenticator-data",
     "get.finds-own-credential": "get.full-list",
     "get.unknown-credential": "get.altered-credential get.resized-credential passkeys.replaced-id-is-dead",
+    "cbor.info-well-formed": "info.answers",
     "cbor.info-sorted": "cbor.*-canonical",
     "cbor.least-message-size": "cbor.claimed-message-size",
     "cbor.claimed-message-size": "large-blobs.read large-blobs.write-to-capacity",
     "counter.increases": "counter.never-falls counter.survives-power-cycle",
     "attestation.certificates-readable": "attestation.no-serial-number attestation.chain metadata.roots",
     "attestation.signature": "attestation.each-algorithm",
+    "metadata.listed-algorithms": "metadata.authentication-algorithms",
     "health.every-signature-valid": "health.ecdsa-nonces*",
     "health.ecdsa-nonces": "health.nonces-*",
     "health.fresh-keys": "health.keys-after-power-cycle",
     "pin.key-agreement-1": "pin.key-agreement-2",
+    "pin.key-agreement-2": "hmac-secret.one-salt hmac-secret.two-salts",
     "pin.unknown-protocol": "pin.missing-protocol pin.protocol-type",
     "pin.retries": "pin.retries-steady retries.wrong-pin* retries.blocked",
     "pin.power-cycle-state": "retries.power-cycle-state",
@@ -85,6 +98,7 @@ FOLLOWERS = {
     "pin-change.set-forged": "pin-change.forged",
     "pin-change.set-incomplete": "pin-change.incomplete",
     "pin-change.change-without-pin": "pin-change.token-without-pin",
+    "pin-change.token-without-pin": "reset.erases-pin",
     "pin-change.protocol-1": (
         "pin-change.old-pin-ends pin-change.shortest pin-change.longest pin-change.beyond-ascii "
         "token.ended-by-pin-change config.force-change-* pin-change.protocol-2"
@@ -98,7 +112,12 @@ FOLLOWERS = {
         "pin-change.old-pin-ends"
     ),
     "retries.new-key-agreement": "retries.old-shared-secret",
-    "retries.three-in-a-row": "retries.power-cycle-state retries.lock-spends-nothing",
+    "retries.three-in-a-row": "retries.power-cycle-state retries.lock-spends-nothing retries.blocked",
+    "retries.only-in-a-row": (
+        "retries.wrong-pin-* retries.whole-hash retries.restored retries.new-key-agreement "
+        "retries.old-shared-secret"
+    ),
+    "retries.kept-without-power": "retries.blocked",
     "token.size-1": "token.size-2",
     "token.verifies-1": (
         "token.verifies-2 token.default-permissions token.forged-assertion token.empty-in-assertion "
@@ -135,6 +154,7 @@ FOLLOWERS = {
         "protect.level-3-passkey-hidden large-blobs.key-returned passkeys.next-hmac-secret"
     ),
     "management.count-matches-list": "management.lists-each-* management.past-the-last-*",
+    "management.rps": "management.count-matches-list management.lists-each-rp",
     "management.credentials": "management.lists-public-key",
     "management.unknown-rp": "management.delete-unlists",
     "management.past-the-last-rp": "management.past-the-last-credential management.next-without-begin",
@@ -144,11 +164,16 @@ FOLLOWERS = {
         "management.arguments-are-signed management.*-needs-token management.delete-for-other-rp"
     ),
     "management.delete-unlists": "management.delete-counts management.deleted-does-not-sign",
+    "management.delete-needs-token": "management.delete-for-other-rp",
     "management.update": "management.update-*",
-    "protect.level-2-signs-by-id": "protect.level-2-excludes",
+    # The checks of these extensions sign with the credential of level 2.
+    "protect.level-2-signs-by-id": (
+        "protect.level-2-excludes hmac-secret.one-salt hmac-secret.two-salts "
+        "hmac-secret.depends-on-verification stored.blob-returned stored.blob-only-when-asked"
+    ),
     "protect.level-3-hidden": "protect.level-3-not-betrayed protect.level-3-passkey-hidden",
     "hmac-secret.confirmed": "hmac-secret.one-salt hmac-secret.two-salts",
-    "hmac-secret.one-salt": "passkeys.next-hmac-secret",
+    "hmac-secret.one-salt": "hmac-secret.repeatable passkeys.next-hmac-secret",
     "hmac-secret.two-salts": "hmac-secret.repeatable",
     "hmac-secret.depends-on-credential": "passkeys.next-hmac-secret",
     "hmac-secret.repeatable": "hmac-secret.same-in-* hmac-secret.survives-* passkeys.next-hmac-secret",

@@ -17,6 +17,8 @@ from bridge.verify.rejection import Rejected
 from transports.errors import TransportError
 
 _DISORDER = (Hung, OutOfOrder, TransportError)
+# If a newer credential signs, the plain request is refused because a registration displaced its credential.
+_EXPLAINS_A_LOST_CREDENTIAL = "get.credentials-coexist"
 
 
 class Diagnosis:
@@ -48,7 +50,10 @@ class Diagnosis:
     def causes(self) -> dict[str, str]:
         """For each check that failed while a plain request was refused, the check blamed for that."""
         during = self._failed_during.items()
-        return {name: self._blamed[fault] for name, fault in during if fault in self._blamed}
+        causes = {name: self._blamed[fault] for name, fault in during if fault in self._blamed}
+        if first_to_meet_it := causes.pop(_EXPLAINS_A_LOST_CREDENTIAL, None):
+            causes[first_to_meet_it] = _EXPLAINS_A_LOST_CREDENTIAL
+        return causes
 
     def _review(self, check: Check, error: Exception | None, *, in_setup: bool) -> Exception | None:
         if not isinstance(error, _DISORDER):

@@ -125,17 +125,24 @@ def without(command, parameter, name):
     return mutation
 
 
-def touches_itself(command):
-    @on(command)
-    def mutation(call):
-        call.link = Link()  # It tells the host nothing.
-        call.authenticator.user.will(Gesture.TOUCH)
+def answer_untouched(call):
+    """A queued touch would be left over for another command whenever this one is refused."""
+    user, call.link = call.authenticator.user, Link()  # It tells the host nothing.
+    habit, user.habit = user.habit, Gesture.TOUCH
+    _ = call.status
+    user.habit = habit
 
-    return mutation
+
+def touches_itself(command):
+    return on(command)(answer_untouched)
 
 
 def stored(call):
     return call.authenticator.state.credentials
+
+
+def wants_passkey(call):
+    return call.request.get(MakeCredential.OPTIONS, {}).get("rk")
 
 
 def stores(change):
@@ -163,10 +170,10 @@ def mistakes_list(when):
     return mutation
 
 
-def after_power_cycle(change):
-    """`change` is given the first ceremony after each power cycle, before the key is."""
+def after_power_cycle(change, commands=(MAKE, GET)):
+    """`change` is given the first of these commands after each power cycle, before the key is."""
 
-    @on(MAKE, GET)
+    @on(*commands)
     def mutation(call):
         volatile = call.authenticator._key.volatile
         if call.memory.setdefault("volatile", volatile) is not volatile:

@@ -71,19 +71,3 @@ def refuses_pings(error, when):
         return answer(report, CTAPHID.ERROR, bytes([error])) if refused else [report]
 
     return mutation
-
-
-def remembers(direction, when):
-    """Sets `memory["seen"]` once such a report has passed."""
-
-    @on_frames(direction)
-    def mutation(report, key):
-        if when(report):
-            key.memory["seen"] = True
-        return [report]
-
-    return mutation
-
-
-def seen(_report, memory):
-    return "seen" in memory

@@ -1,6 +1,7 @@
 """Ways to make the virtual key wrong: in its CTAP2 commands, in its U2F commands, or in its frames."""
 
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -129,6 +130,18 @@ def accepts(command, *statuses):
     def mutation(call):
         if call.status in statuses or not statuses:
             call.status = ERR.SUCCESS
+
+    return mutation
+
+
+def undoes(command, name):
+    """The key answers as it should, but this part of its state stays as it was."""
+
+    @on(command)
+    def mutation(call):
+        before = deepcopy(getattr(call.authenticator.state, name))
+        if call.accepted:
+            setattr(call.authenticator.state, name, before)
 
     return mutation
 

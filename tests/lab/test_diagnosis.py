@@ -15,8 +15,9 @@ from bridge.lab.runner import Progress
 from bridge.virtual.wire import HidQuirk, NfcQuirk
 from tests.lab import firmware
 from tests.lab.bench import HASTY, PATIENT, every_check, quick_checks, run, slot_with, with_status
-from tests.lab.ceremony_mutations import GET, MAKE, bends_signature, flips
+from tests.lab.ceremony_mutations import GET, MAKE, bends_signature, flips, stores
 from tests.lab.defects.encoding import SHORT_NAMES_ONLY
+from tests.lab.defects.get import forgets_older
 from tests.lab.defects.management_changes import NEVER_DELETES
 from tests.lab.mutations import refuses
 from transports.deadline import Deadline
@@ -99,6 +100,17 @@ def test_a_key_that_finds_no_credential_is_one_cause_and_another_fault_stays_apa
         "make.user-present": None,
         "make.exclude-list": "get.signature",
         "get.signature": None,
+    }
+
+
+def test_a_key_that_keeps_one_credential_for_each_rp_is_blamed_for_that_and_not_for_its_signature():
+    checks = chosen("make.listed-algorithms", "get.signature", "get.credentials-coexist")
+
+    report = run(slot_with(stores(forgets_older)), checks)
+
+    assert {each.id: each.cause for each in report.results if each.status == "failed"} == {
+        "get.signature": "get.credentials-coexist",
+        "get.credentials-coexist": None,
     }
 
 

@@ -2,15 +2,18 @@
 
 import pytest
 
-from bridge.ctap.names import Command
+from bridge.ctap.names import Command, MakeCredential
 from bridge.lab.catalog import select
 from bridge.lab.diff import compare
+from bridge.lab.protocol.ceremonies import offer
 from bridge.lab.runner import Progress
 from bridge.virtual.authenticator import Quirk, profiles
 from tests.lab.bench import PIN, every_check, quick_checks, run, run_together, slot_with, with_status
-from tests.lab.defects.make_refusals import assumes_es256
+from tests.lab.ceremony_mutations import MAKE, requests
 from tests.lab.firmware import asks_before_it_looks
 from tests.lab.mutations import accepts
+
+assumes_es256 = requests(MAKE, MakeCredential.PUB_KEY_CRED_PARAMS, lambda _: offer(-7))
 
 
 class Promise(Progress):

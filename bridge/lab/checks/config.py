@@ -185,6 +185,17 @@ def force_change_without_pin(key: KeyUnderTest) -> None:
     key.refuses(reply, "forceChangePin without a PIN", ERR.PIN_NOT_SET)
 
 
+@group.destructive("6.5.5.6", WITH_PIN, POLICY)
+def force_change_ends(key: KeyUnderTest) -> None:
+    """A new PIN ends a forced change.
+
+    It comes before the other checks that force one, since they rely on this to undo it.
+    """
+    _force_change(key)
+    change_pin(key, other_pin(key)).ok()
+    expect(not _must_change(key), "forcePINChange is still true after a change.")
+
+
 @group.destructive("6.11.4", WITH_PIN, POLICY)
 def force_change_reported(key: KeyUnderTest) -> None:
     """getInfo shows a forced change."""
@@ -206,14 +217,6 @@ def force_change_wants_another(key: KeyUnderTest) -> None:
     """A forced change is not met by the same PIN."""
     _force_change(key)
     key.refuses(change_pin(key, current_pin(key)), "the same PIN as the new one", ERR.PIN_POLICY_VIOLATION)
-
-
-@group.destructive("6.5.5.6", WITH_PIN, POLICY)
-def force_change_ends(key: KeyUnderTest) -> None:
-    """A new PIN ends a forced change."""
-    _force_change(key)
-    change_pin(key, other_pin(key)).ok()
-    expect(not _must_change(key), "forcePINChange is still true after a change.")
 
 
 @group.destructive("6.11.1", WITH_PIN, setting("ep"), spoils=True)

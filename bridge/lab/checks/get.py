@@ -142,11 +142,21 @@ def one_of_several(key: KeyUnderTest, first: Registration, second: Registration)
     expect(signed.count == 1, f"The key offers {signed.count} credentials.")
 
 
-@group.safe("6.2.2", signer, second_credential)
+@group.safe("6.2.2", credential, second_credential)
 def credentials_coexist(key: KeyUnderTest, first: Registration, second: Registration) -> None:
-    """A second credential for an RP leaves the first one working."""
-    for made in (first, second):
-        sign(key, made).verify(made)
+    """A second credential for an RP leaves the first one working.
+
+    It does without the fixture `signer`, which a key with this very fault cannot give.
+    """
+    with key.line.untouched():
+        older, newer = get(key, first), get(key, second)
+    skip_unless(older.accepted or newer.accepted, "The key signs silently with neither credential.")
+    expect(
+        older.accepted,
+        f"The key signs with an RP's second credential, and refuses its first: {status_name(older.status)}.",
+    )
+    Assertion(older).verify(first)
+    Assertion(newer).verify(second)
 
 
 @group.safe("6.2.2", credential, restarts)

@@ -259,6 +259,7 @@ def delete_for_other_rp(key: KeyUnderTest, made: Registration) -> None:
     """A token for one RP deletes no passkey of another."""
     reply = _delete(key, _token_for(key, OTHER_RP_ID), made.id)
     key.refuses(reply, "a deletion with another RP's token", ERR.PIN_AUTH_INVALID)
+    _entry(key, made)
 
 
 @group.destructive("6.8.6", MANAGEMENT_2_1, kept)

@@ -69,8 +69,9 @@ def replaced(key: KeyUnderTest, others: Passkeys) -> Passkeys:
 def only_when_asked(key: KeyUnderTest, made: Registration) -> None:
     """A credential that was made without rk is not discoverable."""
     found = get(key, None, site=made.rp_id)
-    another = found.accepted and Assertion(found).credential_id != made.id
-    skip_unless(not another, f"The key holds another passkey for {made.rp_id}.")
+    if found.accepted and Assertion(found).credential_id != made.id:
+        among_them = any(each.credential_id == made.id for each in discover(key, made.rp_id))
+        skip_unless(among_them, f"The key holds another passkey for {made.rp_id}.")
     key.refuses(found, "a request without an allow list", ERR.NO_CREDENTIALS)
 
 

@@ -13,7 +13,7 @@ from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.state import FingerprintTemplate
 from tests.lab.defect import defect as any_defect
-from tests.lab.mutations import accepts, ignores, on, only, refuses, replies
+from tests.lab.mutations import accepts, ignores, on, only, replies, undoes
 
 BIO = Command.BIO_ENROLLMENT
 OPTIONS = 4
@@ -21,8 +21,12 @@ OPTIONS = 4
 defect = partial(any_defect, profile=profiles.BIO)
 
 
+def during(action, mutation):
+    return only(lambda call: call.request.get(BioEnrollment.SUBCOMMAND) == action, mutation)
+
+
 def only_pretends_to(action):
-    return refuses(BIO, ERR.SUCCESS, lambda call: call.request[BioEnrollment.SUBCOMMAND] == action)
+    return during(action, undoes(BIO, "fingerprints"))
 
 
 @on(BIO)
@@ -46,7 +50,11 @@ TAKES_ANY_TEMPLATE = accepts(BIO, ERR.INVALID_OPTION)
 
 defect("bio.modality", "modality is 2", replies(BIO, BioEnrollmentReply.MODALITY, 2))
 defect("bio.sensor", "fingerprintKind is 3", replies(BIO, BioEnrollmentReply.FINGERPRINT_KIND, 3))
-defect("bio.list-needs-token", "without a token", accepts(BIO, ERR.PUAT_REQUIRED))
+defect(
+    "bio.list-needs-token",
+    "without a token",
+    during(BioSubcommand.ENUMERATE_ENROLLMENTS, accepts(BIO, ERR.PUAT_REQUIRED)),
+)
 defect("bio.no-token-without-finger", "no finger enrolled", accepts(Command.CLIENT_PIN, ERR.NOT_ALLOWED))
 defect("bio.enroll-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("bio.needs-be", "without be", TAKES_ANY_TOKEN)
@@ -65,8 +73,8 @@ defect(
     ),
 )
 defect("bio.rename", "is named ''", only_pretends_to(BioSubcommand.SET_FRIENDLY_NAME))
-defect("bio.rename-unknown", "unknown template", TAKES_ANY_TEMPLATE)
-defect("bio.remove-unknown", "unknown template", TAKES_ANY_TEMPLATE)
+defect("bio.rename-unknown", "unknown template", during(BioSubcommand.SET_FRIENDLY_NAME, TAKES_ANY_TEMPLATE))
+defect("bio.remove-unknown", "unknown template", during(BioSubcommand.REMOVE_ENROLLMENT, TAKES_ANY_TEMPLATE))
 defect("bio.remove-needs-token", "wrong pinUvAuthParam", TAKES_ANY_TOKEN)
 defect("bio.remove", "still listed", only_pretends_to(BioSubcommand.REMOVE_ENROLLMENT))
 defect("bio.remove", "still enrolled", always_reports(bioEnroll=True))

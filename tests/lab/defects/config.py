@@ -41,7 +41,8 @@ def toggles_enterprise_attestation(call):
 
 @on(PIN)
 def stays_forced(call):
-    if call.request[ClientPin.SUBCOMMAND] == PinSubcommand.CHANGE_PIN and call.accepted:
+    forced = (pin := call.authenticator.state.pin) and pin.must_change
+    if forced and call.request[ClientPin.SUBCOMMAND] == PinSubcommand.CHANGE_PIN and call.accepted:
         call.authenticator.state.pin.must_change = True
 
 

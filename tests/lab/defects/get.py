@@ -1,11 +1,10 @@
 from bridge.ctap.names import GetAssertion, GetAssertionReply
 from bridge.lab.ctap import UNKNOWN_NAME
 from bridge.lab.protocol.ceremonies import Flag
-from bridge.virtual.authenticator.link import Link
-from bridge.virtual.authenticator.user import Gesture
 from tests.lab.ceremony_mutations import (
     GET,
     after_power_cycle,
+    answer_untouched,
     bends_signature,
     flips,
     outputs,
@@ -103,11 +102,7 @@ def keeps_its_touch(call):
     if GetAssertion.OPTIONS in call.request:
         return
     if call.memory.get("touches", 0) >= 2:
-        # A queued touch would be left over for another command whenever this one is refused.
-        user, call.link = call.authenticator.user, Link()
-        habit, user.habit = user.habit, Gesture.TOUCH
-        _ = call.status
-        user.habit = habit
+        answer_untouched(call)
     call.memory["touches"] = call.memory.get("touches", 0) + 1
 
 

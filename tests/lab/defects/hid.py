@@ -18,9 +18,7 @@ from tests.lab.frames import (
     patched,
     patches,
     refuses_pings,
-    remembers,
     rewrites,
-    seen,
 )
 from tests.lab.mutations import on_frames
 from transports.ctaphid.reports import BROADCAST, MAX_MESSAGE_SIZE
@@ -36,11 +34,23 @@ def counts_channels(report, key):
     return [report]
 
 
+@on_frames(TO_KEY)
+def allocates_once(report, key):
+    """A later request for a channel only resynchronises the first."""
+    volatile = key.authenticator._key.volatile
+    if key.memory.get("volatile") is not volatile:
+        key.memory.clear()
+        key.memory["volatile"] = volatile
+    again = begins(report, INIT) and channel_of(report) == BROADCAST and "channel" in key.memory
+    key.memory["again"] = again
+    return [patched(report, 0, key.memory["channel"]) if again else report]
+
+
 @on_frames(TO_HOST)
 def has_one_channel(report, key):
     if begins(report, INIT):
-        report = patched(report, CHANNEL, key.memory.setdefault("channel", report[CHANNEL:VERSION]))
-    return [report]
+        key.memory.setdefault("channel", report[CHANNEL:VERSION])
+    return [patched(report, 0, BROADCAST.to_bytes(4)) if key.memory.pop("again", False) else report]
 
 
 @on_frames(TO_HOST)
@@ -70,6 +80,28 @@ def notes_a_ping_after_get_info(report, key):
 @on_frames(TO_HOST)
 def answers_again(report, key):
     return [*answer(report, CTAPHID.CBOR, b"\0"), report] if key.memory.pop("again", False) else [report]
+
+
+@on_frames(TO_KEY)
+def notes_a_short_init(report, key):
+    if begins(report, INIT):
+        key.memory["short"] = length_of(report) == 7
+    return [report]
+
+
+@on_frames(TO_HOST)
+def notes_answers(report, key):
+    if begins(report, CTAPHID.CBOR) or begins(report, ERROR):
+        key.memory.pop(channel_of(report), None)
+    return [report]
+
+
+@on_frames(TO_KEY)
+def answers_an_idle_cancel(report, key):
+    if begins(report, CTAPHID.CBOR):
+        key.memory[channel_of(report)] = "waiting"
+    idle = begins(report, CTAPHID.CANCEL) and channel_of(report) not in key.memory
+    return answer(report, UNASSIGNED) if idle else [report]
 
 
 def takes_nothing_for_get_info(report):
@@ -106,12 +138,12 @@ defect("hid.capabilities", "reserved bits", patches(INIT, CAPABILITIES, b"\x85")
 defect(
     "hid.init-length",
     "did not answer a PING after a short INIT",
-    remembers(TO_KEY, lambda report: begins(report, INIT) and length_of(report) == 7),
-    refuses_pings(ERR.CHANNEL_BUSY, seen),
+    notes_a_short_init,
+    refuses_pings(ERR.CHANNEL_BUSY, lambda _, memory: memory["short"]),
     settings={"timeouts": HASTY},
 )
 defect("hid.init-keeps-channel", "with channel 01020304", rewrites(TO_HOST, INIT, renames_channel))
-defect("hid.channels-differ", "same channel twice", has_one_channel)
+defect("hid.channels-differ", "same channel twice", allocates_once, has_one_channel)
 defect("hid.channels-coexist", "older of two", counts_channels, refuses_pings(ERR.INVALID_CHANNEL, is_stale))
 defect(
     "hid.channels-last",
@@ -149,7 +181,8 @@ defect("hid.msg-flag", "sets NMSG", patches(INIT, CAPABILITIES, b"\x0d"))
 defect(
     "hid.cancel-when-idle",
     "answered CANCEL",
-    rewrites(TO_KEY, CTAPHID.CANCEL, lambda report: answer(report, UNASSIGNED)),
+    notes_answers,
+    answers_an_idle_cancel,
 )
 defect(
     "hid.wink", "INVALID_COMMAND", rewrites(TO_KEY, CTAPHID.WINK, lambda report: answer(report, UNASSIGNED))

@@ -27,9 +27,11 @@ PING = CTAPHID.PING
 
 @on_frames(TO_KEY)
 def ignores_sequence(report, key):
+    channel = channel_of(report)
+    due = key.memory.get(channel, 0)
+    key.memory[channel] = due + 1 if continues(report) else 0
     if continues(report):
-        report = patched(report, COMMAND, bytes([key.memory["next"]]))
-    key.memory["next"] = key.memory["next"] + 1 if continues(report) else 0
+        report = patched(report, COMMAND, bytes([due]))
     return [report]
 
 

@@ -13,11 +13,11 @@ from tests.lab.frames import (
     TO_KEY,
     answer,
     begins,
+    channel_of,
     instead_of_error,
     patched,
     patches,
     refuses_pings,
-    remembers,
     rewrites,
 )
 from tests.lab.mutations import on_frames, refuses
@@ -31,6 +31,17 @@ def lets_anyone_cancel(report, key):
     if begins(report, CTAPHID.CBOR):
         key.memory["channel"] = report[:COMMAND]
     return [patched(report, 0, key.memory["channel"]) if begins(report, CANCEL) else report]
+
+
+@on_frames(TO_KEY)
+def keeps_a_cancel(report, key):
+    """One that finds its channel unused ends that channel's first request."""
+    if begins(report, CANCEL):
+        key.memory.setdefault(channel_of(report), "cancelled")
+    elif begins(report, CTAPHID.CBOR):
+        key.memory["cancelled"] = key.memory.get(channel_of(report)) == "cancelled"
+        key.memory[channel_of(report)] = "used"
+    return [report]
 
 
 def acknowledges_cancel(report):
@@ -62,8 +73,8 @@ defect("hid.cancel-from-another-channel", "another channel ended", lets_anyone_c
 defect(
     "hid.cancel-is-forgotten",
     "earlier CANCEL",
-    remembers(TO_KEY, lambda report: begins(report, CANCEL)),
-    refuses(Command.MAKE_CREDENTIAL, ERR.KEEPALIVE_CANCEL, lambda call: "seen" in call.memory),
+    keeps_a_cancel,
+    refuses(Command.MAKE_CREDENTIAL, ERR.KEEPALIVE_CANCEL, lambda call: call.memory.pop("cancelled", False)),
 )
 defect("hid.busy-while-waiting", "served another channel", instead_of_error(ERR.CHANNEL_BUSY, CTAPHID.PING))
 defect(

@@ -1,5 +1,9 @@
 import os
 
+from cryptography.hazmat.primitives.ciphers import Cipher
+from cryptography.hazmat.primitives.ciphers.algorithms import AES
+from cryptography.hazmat.primitives.ciphers.modes import CBC
+
 from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential
 from bridge.ctap.status import ERR
 from bridge.lab.bench.secrets import Token
@@ -11,7 +15,6 @@ from tests.lab.ceremony_mutations import (
     after_power_cycle,
     bends_signature,
     outputs,
-    spliced,
     stored,
     stores,
     without,
@@ -39,12 +42,27 @@ def authenticate(value, secret):
     value[SALT_AUTH] = Token(secret.protocol, secret.key).sign(value[SALT_ENC])
 
 
-def salts(change):
+def salts(length, change):
+    """The key changes authentic salts of this length."""
+
     def resalt(value, secret, call):
-        value[SALT_ENC] = secret.encrypt(change(secret.decrypt(value[SALT_ENC]), secret.protocol))
-        authenticate(value, secret)
+        old = secret.decrypt(value[SALT_ENC])
+        authentic = value.get(SALT_AUTH) == Token(secret.protocol, secret.key).sign(value[SALT_ENC])
+        if authentic and len(old) == length:
+            value[SALT_ENC] = secret.encrypt(change(old, secret.protocol))
+            authenticate(value, secret)
 
     return on_input(resalt)
+
+
+@on_input
+def fixed_iv(value, secret, call):
+    def encrypt_again(old):
+        encryptor = Cipher(AES(secret.key[32:]), CBC(bytes(16))).encryptor()
+        return bytes(16) + encryptor.update(secret.decrypt(old))
+
+    if secret.protocol == 2:
+        outputs(GET, NAME, encrypt_again).change(call)
 
 
 def asks_for_secret(call):
@@ -72,26 +90,26 @@ def new_secret(credential):
 skips_salt_auth = on_input(lambda value, secret, call: authenticate(value, secret))
 
 defect("hmac-secret.confirmed", "answered false", outputs(MAKE, NAME, lambda _: False))
-defect("hmac-secret.one-salt", "64 bytes", salts(lambda old, protocol: old * 2))
-defect("hmac-secret.two-salts", "32 bytes", salts(lambda old, protocol: old[:32]))
+defect("hmac-secret.one-salt", "64 bytes", salts(32, lambda old, protocol: old * 2))
+defect("hmac-secret.two-salts", "32 bytes", salts(64, lambda old, protocol: old[:32]))
 defect("hmac-secret.output-signed", "not made by", only(asks_for_secret, bends_signature(GET)))
-defect("hmac-secret.repeatable", "another secret", salts(lambda old, protocol: old[32:] + old[:32]))
-defect("hmac-secret.depends-on-salt", "same secret", salts(lambda old, protocol: old[:32] * 2))
+defect("hmac-secret.repeatable", "another secret", salts(64, lambda old, protocol: old[32:] + old[:32]))
+defect("hmac-secret.depends-on-salt", "same secret", salts(64, lambda old, protocol: old[32:] * 2))
 defect("hmac-secret.depends-on-credential", "same secret", stores(one_secret_for_all))
 defect("hmac-secret.depends-on-verification", "touch alone", stores(one_secret_for_both_modes))
 defect(
     "hmac-secret.same-in-both-protocols",
     "different",
-    salts(lambda old, protocol: old[:31] + bytes([protocol])),
+    salts(32, lambda old, protocol: old[::-1] if protocol == 1 else old),
 )
-defect("hmac-secret.fresh-iv", "same IV", outputs(GET, NAME, lambda old: spliced(old, 0, bytes(16))))
+defect("hmac-secret.fresh-iv", "same IV", fixed_iv)
 defect("hmac-secret.survives-power-cycle", "changed", after_power_cycle(new_secrets))
 defect(
     "hmac-secret.needs-presence", "up: false", only(asks_for_secret, without(GET, GetAssertion.OPTIONS, "up"))
 )
 defect("hmac-secret.wrong-salt-auth", "wrong saltAuth", skips_salt_auth)
 defect("hmac-secret.missing-salt-auth", "missing saltAuth", skips_salt_auth)
-defect("hmac-secret.wrong-salt-length", "48 bytes", salts(lambda old, protocol: old[:32]))
+defect("hmac-secret.wrong-salt-length", "48 bytes", salts(48, lambda old, protocol: old[:32]))
 defect("hmac-secret.creation-input-type", "getInfo got OTHER", jams_on_wrong_type)
 leeway("hmac-secret.creation-input-type", "as hmac-secret", without(MAKE, MakeCredential.EXTENSIONS, NAME))
 defect(

@@ -24,7 +24,11 @@ LACKS_PERMISSIONS = options(pinUvAuthToken=None)
 
 defect("info.answers", "refused getInfo", refuses(Command.GET_INFO))
 defect("info.member-types", "maxMsgSize is not an unsigned integer", claims("maxMsgSize", "1200"))
-defect("info.versions", "no version of CTAP2", claims("versions", ["U2F_V2"]))
+defect(
+    "info.versions",
+    "no version of CTAP2",
+    claims("versions", lambda old: [each for each in old if each == "U2F_V2"]),
+)
 defect("info.aaguid", "15 bytes", claims("aaguid", bytes(15)))
 defect("info.options", "'rk' is not a boolean", options(rk=1))
 defect("info.option-prerequisites", "uvBioEnroll without bioEnroll", options(uvBioEnroll=True))

@@ -1,8 +1,9 @@
 from bridge.ctap.names import ClientPin, Command, GetAssertion, LargeBlobs, Permission
 from bridge.ctap.status import ERR
-from bridge.lab.protocol.admin import INITIAL_ARRAY
+from bridge.lab.protocol.admin import INITIAL_ARRAY, with_checksum
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, ignores, on, only, refuses, replies
+from tests.lab.defects.large_blobs import starts_with
+from tests.lab.mutations import accepts, ignores, on, only, refuses
 
 BLOBS = Command.LARGE_BLOBS
 
@@ -74,7 +75,7 @@ SMALL = refuses(
 )
 IN_ONE_PIECE = refuses(BLOBS, ERR.INVALID_SEQ, lambda call: writes(call) and call.request[LargeBlobs.OFFSET])
 
-defect("large-blobs.initial", "not the initial one", replies(BLOBS, 1, b""))
+defect("large-blobs.initial", "not the initial one", starts_with(with_checksum(b"\x81\xa0")))
 defect(
     "large-blobs.write-without-pin", "PUAT_REQUIRED", refuses(BLOBS, ERR.PUAT_REQUIRED, writes_without_pin)
 )
@@ -82,7 +83,7 @@ defect("large-blobs.write", "not the one that was written", keeps_the_old_tail)
 defect("large-blobs.write-in-fragments", "INVALID_SEQ", IN_ONE_PIECE)
 defect("large-blobs.write-to-capacity", "STORAGE_FULL", SMALL)
 defect("large-blobs.write-over-capacity", "4097 bytes", accepts(BLOBS, ERR.LARGE_BLOB_STORAGE_FULL))
-defect("large-blobs.fragment-too-long", "1473 bytes", accepts(BLOBS, ERR.INVALID_LENGTH))
+defect("large-blobs.fragment-too-long", "1473 bytes", only(writes, accepts(BLOBS, ERR.INVALID_LENGTH)))
 defect("large-blobs.write-too-short", "16 bytes", takes_write(lambda _, length: length == 16))
 defect("large-blobs.wrong-checksum", "a wrong checksum", accepts(BLOBS, ERR.INTEGRITY_FAILURE))
 defect("large-blobs.wrong-checksum", "A refused write changed", writes_in_place)

@@ -15,9 +15,17 @@ def reads_as(parameter, value):
     return mutation
 
 
-@on(BLOBS)
-def holds_too_much(call):
-    call.authenticator.state.large_blob_array = bytes(5000)
+def starts_with(array):
+    """When the key is new, and after each reset."""
+
+    @on(BLOBS, Command.RESET)
+    def mutation(call):
+        if call.command == Command.RESET:
+            call.memory["used"] = not call.accepted
+        elif not call.memory.get("used"):
+            call.memory["used"], call.authenticator.state.large_blob_array = True, array
+
+    return mutation
 
 
 def asks(condition):
@@ -32,7 +40,7 @@ def does_neither(call):
 FROM_THE_START = reads_as(LargeBlobs.OFFSET, 0)
 
 defect("large-blobs.read", "PUAT_REQUIRED", refuses(BLOBS, ERR.PUAT_REQUIRED))
-defect("large-blobs.read", "5000 bytes", holds_too_much)
+defect("large-blobs.read", "5000 bytes", starts_with(bytes(5000)))
 defect(
     "large-blobs.read-count",
     "first 1 bytes returned 17",

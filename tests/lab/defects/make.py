@@ -1,6 +1,6 @@
 from bridge.ctap.names import MakeCredential, MakeCredentialReply
 from bridge.ctap.status import ERR
-from bridge.lab.protocol.ceremonies import Flag, offer
+from bridge.lab.protocol.ceremonies import Flag, offer, rp_id_hash
 from tests.lab.ceremony_mutations import (
     AAGUID,
     MAKE,
@@ -12,6 +12,7 @@ from tests.lab.ceremony_mutations import (
     requests,
     sets,
     touches_itself,
+    wants_passkey,
 )
 from tests.lab.defect import defect
 from tests.lab.mutations import on, only, refuses, replies
@@ -19,7 +20,12 @@ from tests.lab.mutations import on, only, refuses, replies
 
 @on(MAKE)
 def excludes_at_once(call):
-    if MakeCredential.EXCLUDE_LIST in call.request:
+    rp = rp_id_hash(call.request[MakeCredential.RP]["id"])
+    listed = (
+        call.authenticator.state.find(each["id"])
+        for each in call.request.get(MakeCredential.EXCLUDE_LIST, ())
+    )
+    if any(each and each.rp_id_hash == rp and each.is_visible(verified=False, named=True) for each in listed):
         call.status = ERR.CREDENTIAL_EXCLUDED
 
 
@@ -40,8 +46,12 @@ defect("make.authenticator-data", "goes on past", auth_data(MAKE, lambda data: d
 defect("make.aaguid", "AAGUID is 0000", overwrites(MAKE, AAGUID, bytes(16)))
 defect("make.id-length", "8 bytes", rebuilds(MAKE, credential_id=lambda old: old[:8]))
 defect("make.id-within-own-limit", "192 bytes", rebuilds(MAKE, credential_id=lambda old: old * 3))
-defect("make.public-key-parameters", "[-4]", rebuilds(MAKE, public_key=lambda old: old | {-4: bytes(32)}))
-defect("make.listed-algorithms", "-7, not -8", offers(lambda _: offer(-7)))
+defect(
+    "make.public-key-parameters",
+    "[-4]",
+    only(lambda call: not wants_passkey(call), rebuilds(MAKE, public_key=lambda old: old | {-4: bytes(32)})),
+)
+defect("make.listed-algorithms", "-7, not -8", offers(lambda old: offer(-7) if old == offer(-8) else old))
 defect("make.algorithm-preference", "-7, not -8", offers(lambda old: old[::-1]))
 defect(
     "make.names-optional",

@@ -1,7 +1,7 @@
 from bridge.ctap.names import MakeCredential
 from bridge.ctap.status import ERR
 from bridge.lab.ctap import UNKNOWN_NAME
-from bridge.lab.protocol.ceremonies import UNKNOWN_ALGORITHM
+from bridge.lab.protocol.ceremonies import UNKNOWN_ALGORITHM, rp_id_hash
 from tests.lab.ceremony_mutations import MAKE, outputs, stored
 from tests.lab.defect import defect
 from tests.lab.mutations import on, only, refuses
@@ -24,7 +24,8 @@ def balks_at_unknown(parameter):
 @on(MAKE)
 def excludes_at_any_rp(call):
     listed = [each["id"] for each in call.request.get(MakeCredential.EXCLUDE_LIST, ())]
-    if any(each.id in listed for each in stored(call)):
+    rp = rp_id_hash(call.request[MakeCredential.RP]["id"])
+    if any(each.id in listed and each.rp_id_hash != rp for each in stored(call)):
         call.status = ERR.CREDENTIAL_EXCLUDED
 
 

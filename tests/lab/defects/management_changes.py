@@ -1,7 +1,7 @@
 from bridge.ctap.names import ClientPin, Command, CredentialManagement, ManagementReply, ManagementSubcommand
 from bridge.ctap.status import ERR
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, ignores, on, only, replies
+from tests.lab.mutations import accepts, ignores, on, only, replies, undoes
 
 MANAGE = Command.CREDENTIAL_MANAGEMENT
 REMAINING_DISCOVERABLE_CREDENTIALS, LARGE_BLOB_KEY = 0x14, 0x0B
@@ -13,12 +13,9 @@ def carries_out(action, status):
 
 
 def only_pretends_to(action):
-    @on(MANAGE)
-    def mutation(call):
-        if call.request[CredentialManagement.SUBCOMMAND] == action:
-            call.status = ERR.SUCCESS
-
-    return mutation
+    return only(
+        lambda call: call.request[CredentialManagement.SUBCOMMAND] == action, undoes(MANAGE, "credentials")
+    )
 
 
 @on(MANAGE)
@@ -31,7 +28,7 @@ def keeps_the_display_name(call):
 def deletes_and_refuses(call):
     if (
         call.request[CredentialManagement.SUBCOMMAND] == ManagementSubcommand.DELETE_CREDENTIAL
-        and not call.accepted
+        and call.status == ERR.PIN_AUTH_INVALID
     ):
         call.authenticator.state.credentials.clear()
 

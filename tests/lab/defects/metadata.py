@@ -1,13 +1,12 @@
-from bridge.ctap.names import MakeCredentialReply
+from bridge.ctap.names import MakeCredential, MakeCredentialReply
 from bridge.lab.protocol.ceremonies import offer
 from bridge.virtual.authenticator import profiles
-from bridge.virtual.authenticator.attestation import u2f_batch
+from bridge.virtual.authenticator.attestation import Attester, batch, u2f_batch
 from bridge.virtual.certificates import Issuer, der
-from bridge.virtual.keys import SigningKey
-from tests.lab.ceremony_mutations import AAGUID, MAKE, overwrites
+from tests.lab.ceremony_mutations import AAGUID, MAKE, overwrites, stored
 from tests.lab.defect import defect
 from tests.lab.defects.info import claims, lacks_extension, options
-from tests.lab.mutations import on_u2f, replies
+from tests.lab.mutations import on, on_u2f, replies
 from tests.lab.virtual_metadata import REVOKED_AAGUID, VirtualMetadata
 
 STRANGER = Issuer.root()
@@ -20,6 +19,13 @@ def differs(check_id, says, mutation):
 
 def statement(change):
     return replies(MAKE, MakeCredentialReply.ATT_STMT, change)
+
+
+@on(MAKE)
+def attests_itself(call):
+    if call.accepted:
+        signed = call.reply[MakeCredentialReply.AUTH_DATA] + call.request[MakeCredential.CLIENT_DATA_HASH]
+        call.reply[MakeCredentialReply.ATT_STMT] = Attester(stored(call)[-1].signing_key).packed(signed)
 
 
 @on_u2f()
@@ -39,10 +45,10 @@ differs("metadata.limits", "maxCredentialCountInList is 4", claims("maxCredentia
 differs("metadata.transports", "transports ble", claims("transports", ["ble", "usb"]))
 differs("metadata.firmware", "firmware is 0", claims("firmwareVersion", 0))
 differs("metadata.status", "REVOKED", claims("aaguid", REVOKED_AAGUID.bytes))
-differs("metadata.attestation-type", "no certificate", statement(lambda old: {"alg": -7, "sig": old["sig"]}))
+differs("metadata.attestation-type", "no certificate", attests_itself)
 differs(
     "metadata.roots",
     "no trust anchor",
-    statement(lambda old: old | {"x5c": STRANGER.x5c(SigningKey.generate())}),
+    statement(lambda old: old | {"x5c": STRANGER.x5c(batch(profiles.CTAP_2_1.aaguid).key)}),
 )
 differs("metadata.u2f-roots", "no trust anchor", u2f_of_another_root)

@@ -16,6 +16,7 @@ from tests.lab.ceremony_mutations import (
     stored,
     stores,
     supplies,
+    wants_passkey,
 )
 from tests.lab.defect import defect
 from tests.lab.mutations import ignores, on, only, replies
@@ -55,9 +56,21 @@ def replaces_at_any_rp(new, held):
     held[:] = [each for each in held if each is new or each.account.user_id != new.account.user_id]
 
 
-@on(NEXT)
+@on(GET, NEXT)
+def signs_next_again(call):
+    if call.command == GET:
+        call.memory["hash"] = call.request.get(GetAssertion.CLIENT_DATA_HASH)
+    elif call.accepted:
+        credential = call.authenticator.state.find(call.reply[GetAssertionReply.CREDENTIAL]["id"])
+        signed = call.reply[GetAssertionReply.AUTH_DATA] + call.memory["hash"]
+        call.reply[GetAssertionReply.SIGNATURE] = credential.signing_key.sign(signed)
+
+
+@on()
 def repeats_last(call):
-    if call.accepted:
+    if call.command != NEXT:
+        call.memory.pop("last", None)
+    elif call.accepted:
         call.memory["last"] = call.data
     elif "last" in call.memory:
         call.status, call.data = ERR.SUCCESS, call.memory["last"]
@@ -70,10 +83,11 @@ def never_expires(call):
 
 @on(GET)
 def keeps_first_hash(call):
-    if GetAssertion.ALLOW_LIST not in call.request:
-        call.request[GetAssertion.CLIENT_DATA_HASH] = call.memory.setdefault(
-            "hash", call.request[GetAssertion.CLIENT_DATA_HASH]
-        )
+    """While an enumeration is unfinished."""
+    sequence = call.authenticator._key.volatile._sequence
+    if sequence and sequence.replies and GetAssertion.ALLOW_LIST not in call.request:
+        call.request[GetAssertion.CLIENT_DATA_HASH] = call.memory["hash"]
+    call.memory["hash"] = call.request.get(GetAssertion.CLIENT_DATA_HASH)
 
 
 @on(MAKE)
@@ -84,7 +98,11 @@ def unlists_replaced(call):
             each.account = None
 
 
-all_discoverable = supplies(MAKE, MakeCredential.OPTIONS, {"rk": True})
+def may_make_passkey(call):
+    return MakeCredential.PIN_UV_AUTH_PARAM in call.request or not call.authenticator.state.pin
+
+
+all_discoverable = only(may_make_passkey, supplies(MAKE, MakeCredential.OPTIONS, {"rk": True}))
 never_replaces = only(
     has_passkey_for_user, requests(MAKE, MakeCredential.USER, lambda old: old | {"id": os.urandom(16)})
 )
@@ -98,9 +116,13 @@ defect(
 defect("passkeys.newest-first", "[0, 1, 2]", stores(files_as_oldest))
 defect("passkeys.signatures", "not made by", bends_signature(NEXT))
 defect("passkeys.user-ids", "another user ID", user(NEXT, lambda old: {"id": old["id"][:8]}))
-defect("passkeys.names-private", "user's name", user(NEXT, lambda old: old | {"name": "ada"}))
-defect("passkeys.names-when-verified", "came back as 'cyd'", user(NEXT, lambda old: old | {"name": "cyd"}))
-defect("passkeys.next-keeps-flags", "changed", flips(NEXT, Flag.UV))
+defect("passkeys.names-private", "user's name", user(NEXT, lambda old: {"name": "ada"} | old))
+defect(
+    "passkeys.names-when-verified",
+    "came back as 'cyd'",
+    user(NEXT, lambda old: old | {"name": "cyd"} if "name" in old else old),
+)
+defect("passkeys.next-keeps-flags", "changed", flips(NEXT, Flag.UV), signs_next_again)
 defect(
     "passkeys.next-has-no-count",
     "numberOfCredentials",
@@ -125,7 +147,7 @@ defect(
     only(names_passkey(MakeCredential.EXCLUDE_LIST), ignores(MAKE, MakeCredential.EXCLUDE_LIST)),
 )
 defect("passkeys.replaces-same-user", "has 2 passkeys", never_replaces)
-defect("passkeys.replaced-id-is-dead", "accepted", unlists_replaced)
+defect("passkeys.replaced-id-is-dead", "accepted", only(wants_passkey, unlists_replaced))
 defect("passkeys.same-user-at-other-rp", "is gone", stores(replaces_at_any_rp))
 defect("passkeys.kept-beside-plain-credential", "not made by", all_discoverable)
 defect("passkeys.survive-power-cycle", "gave 2 assertions", after_power_cycle(loses_newest_passkey))

@@ -13,18 +13,21 @@ def agreement_key_with(parameters):
 
 @on(PIN)
 def keeps_its_key_agreement_key(call):
-    if ClientPinReply.KEY_AGREEMENT in call.reply:
-        call.reply = call.memory.setdefault(call.request[ClientPin.PIN_UV_AUTH_PROTOCOL], call.reply)
+    volatile = call.authenticator._key.volatile
+    volatile.key_agreements = call.memory.get("volatile", volatile).key_agreements
+    call.memory["volatile"] = volatile
 
 
 @on(PIN)
 def assumes_protocol_1(call):
-    call.request[ClientPin.PIN_UV_AUTH_PROTOCOL] = 1
+    agrees = call.request.get(ClientPin.SUBCOMMAND) == PinSubcommand.GET_KEY_AGREEMENT
+    if agrees and call.request.get(ClientPin.PIN_UV_AUTH_PROTOCOL) != 2:
+        call.request[ClientPin.PIN_UV_AUTH_PROTOCOL] = 1
 
 
 @on(PIN)
 def assumes_a_subcommand(call):
-    call.request[ClientPin.SUBCOMMAND] = PinSubcommand.GET_PIN_RETRIES
+    call.request.setdefault(ClientPin.SUBCOMMAND, PinSubcommand.GET_PIN_RETRIES)
 
 
 @on(PIN)
@@ -34,7 +37,11 @@ def counts_each_question(call):
 
 
 defect("pin.key-agreement-1", "not a point on P-256", agreement_key_with({-3: bytes(32)}))
-defect("pin.key-agreement-2", "32 bytes", agreement_key_with({-2: bytes(31)}))
+defect(
+    "pin.key-agreement-2",
+    "32 bytes",
+    replies(PIN, ClientPinReply.KEY_AGREEMENT, lambda cose: cose | {-2: cose[-2][1:]}),
+)
 defect("pin.key-agreement-2", "not EC2", agreement_key_with({-1: 2}))
 defect("pin.key-agreement-algorithm", "algorithm -7", agreement_key_with({3: -7}))
 defect("pin.key-agreement-members", "-4", agreement_key_with({-4: bytes(32)}))

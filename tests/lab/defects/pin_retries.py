@@ -2,8 +2,9 @@ from copy import copy
 
 from bridge.ctap.names import ClientPin, ClientPinReply, Command, PinSubcommand
 from bridge.ctap.status import ERR
+from tests.lab.ceremony_mutations import after_power_cycle
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, on, replies
+from tests.lab.mutations import accepts, on, only, replies
 
 PIN = Command.CLIENT_PIN
 
@@ -26,12 +27,11 @@ def never_restores(call):
 
 
 @on(PIN)
-def shows_the_same_key_after_a_wrong_pin(call):
-    if call.memory.pop("wrong", False):
-        call.reply = call.memory["shown"]
-    elif ClientPinReply.KEY_AGREEMENT in call.reply:
-        call.memory["shown"] = call.reply
-    call.memory["wrong"] = call.status == ERR.PIN_INVALID
+def keeps_its_key_agreement(call):
+    volatile = call.authenticator._key.volatile
+    before = {name: copy(value) for name, value in vars(volatile).items() if "agreement" in name}
+    if call.status == ERR.PIN_INVALID:
+        vars(volatile).update(before)
 
 
 @on(PIN)
@@ -52,8 +52,7 @@ def counts_while_locked(call):
         call.authenticator.state.pin.retries -= 1
 
 
-@on(Command.GET_INFO)
-def starts_with_every_attempt(call):
+def restore_attempts(call):
     if pin := call.authenticator.state.pin:
         pin.retries = 8
 
@@ -73,13 +72,19 @@ def sets_over_a_blocked_pin(call):
         state.pin = None
 
 
+starts_with_every_attempt = after_power_cycle(restore_attempts, [PIN])
+# A key whose PIN must be changed refuses the right one with the same status.
+takes_any_pin = only(
+    lambda call: (pin := call.authenticator.state.pin) and not pin.must_change, accepts(PIN, ERR.PIN_INVALID)
+)
+
 defect("retries.wrong-pin", "8 attempts after a wrong PIN", does_not_count(PinSubcommand.GET_PIN_TOKEN))
-defect("retries.wrong-pin", "accepted a wrong PIN", accepts(PIN, ERR.PIN_INVALID))
+defect("retries.wrong-pin", "accepted a wrong PIN", takes_any_pin)
 defect("retries.wrong-pin-with-permissions", "8 attempts", does_not_count(PinSubcommand.GET_TOKEN_USING_PIN))
 defect("retries.wrong-pin-in-change", "8 attempts", does_not_count(PinSubcommand.CHANGE_PIN))
-defect("retries.whole-hash", "wrong last bit", accepts(PIN, ERR.PIN_INVALID))
+defect("retries.whole-hash", "wrong last bit", takes_any_pin)
 defect("retries.restored", "7 attempts after the right PIN", never_restores)
-defect("retries.new-key-agreement", "is the same", shows_the_same_key_after_a_wrong_pin)
+defect("retries.new-key-agreement", "is the same", keeps_its_key_agreement)
 defect("retries.only-in-a-row", "refused the right one", locks_after_any_three)
 defect("retries.three-in-a-row", "accepted the third", accepts(PIN, ERR.PIN_AUTH_BLOCKED))
 defect("retries.power-cycle-state", "is false", replies(PIN, ClientPinReply.POWER_CYCLE_STATE, False))
@@ -88,14 +93,4 @@ defect("retries.kept-without-power", "and 8 after it", starts_with_every_attempt
 defect("retries.power-cycle-unlocks", "After a power cycle", refuses_one_more_after_the_lock)
 defect("retries.blocked", "8 attempts after all were used", starts_with_every_attempt)
 defect("retries.blocked", "setPIN over a blocked PIN", sets_over_a_blocked_pin)
-
-
-@on(PIN)
-def keeps_its_key_agreement(call):
-    volatile = call.authenticator._key.volatile
-    before = {name: copy(value) for name, value in vars(volatile).items() if "agreement" in name}
-    if call.status == ERR.PIN_INVALID:
-        vars(volatile).update(before)
-
-
 defect("retries.old-shared-secret", "under the old shared secret", keeps_its_key_agreement)

@@ -1,24 +1,18 @@
+from functools import partial
 from uuid import UUID
 
 from bridge.ctap.names import Command
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator import profiles
 from tests.lab.defect import defect
-from tests.lab.mutations import accepts, on
+from tests.lab.mutations import accepts, on, undoes
 
 RESET = Command.RESET
 AAGUID = 3
 YUBIKEY_5 = UUID("cb69481e-8ff7-4039-93ec-0a2729a154a8")  # Its metadata statement has no display.
 
 
-def keeps(name):
-    @on(RESET)
-    def mutation(call):
-        before = getattr(call.authenticator.state, name)
-        if call.accepted:
-            setattr(call.authenticator.state, name, before)
-
-    return mutation
+keeps = partial(undoes, RESET)
 
 
 @on(RESET)

@@ -1,10 +1,11 @@
-from bridge.ctap.names import ClientPin, ClientPinReply, Command, GetAssertion, MakeCredential, Permission
+from bridge.ctap.names import ClientPin, Command, GetAssertion, MakeCredential, Permission, PinSubcommand
 from bridge.ctap.status import ERR
 from bridge.virtual.authenticator.state import hash_rp_id
 from tests.lab.bench import PIN as OWN_PIN
 from tests.lab.defect import defect
 from tests.lab.defects.info import LACKS_PERMISSIONS
-from tests.lab.mutations import accepts, ignores, on, refuses, replies
+from tests.lab.defects.token_lifetime import issues_token
+from tests.lab.mutations import accepts, ignores, on, only, refuses
 
 PIN, MAKE, GET = Command.CLIENT_PIN, Command.MAKE_CREDENTIAL, Command.GET_ASSERTION
 
@@ -23,7 +24,11 @@ def overlooks_a_token_for_unknown_rps(call):
         call.status = ERR.NO_CREDENTIALS
 
 
-LONGER_TOKEN = replies(PIN, ClientPinReply.TOKEN, lambda token: token + bytes(16))
+def is_get_pin_token(call):
+    return call.request.get(ClientPin.SUBCOMMAND) == PinSubcommand.GET_PIN_TOKEN
+
+
+LONGER_TOKEN = issues_token(lambda value, memory: value + bytes(16))
 GET_IGNORES_TOKENS = ignores(GET, GetAssertion.PIN_UV_AUTH_PARAM, GetAssertion.PIN_UV_AUTH_PROTOCOL)
 MAKE_IGNORES_TOKENS = ignores(MAKE, MakeCredential.PIN_UV_AUTH_PARAM, MakeCredential.PIN_UV_AUTH_PROTOCOL)
 STRICT = refuses(
@@ -47,6 +52,12 @@ defect("token.truncated", "half a pinUvAuthParam", GET_IGNORES_TOKENS)
 defect("token.no-permissions", "permissions are 0", grants_both_ceremonies)
 defect("token.unsupported-permission", "the permission be", accepts(PIN, ERR.UNAUTHORIZED_PERMISSION))
 defect("token.undefined-permission", "UNAUTHORIZED_PERMISSION", STRICT)
-defect("token.get-pin-token-takes-no-scope", "with permissions", ignores(PIN, ClientPin.PERMISSIONS))
-defect("token.get-pin-token-takes-no-scope", "with rpId", ignores(PIN, ClientPin.RP_ID))
+defect(
+    "token.get-pin-token-takes-no-scope",
+    "with permissions",
+    only(is_get_pin_token, ignores(PIN, ClientPin.PERMISSIONS)),
+)
+defect(
+    "token.get-pin-token-takes-no-scope", "with rpId", only(is_get_pin_token, ignores(PIN, ClientPin.RP_ID))
+)
 defect("token.has-permissions", "pinUvAuthToken", LACKS_PERMISSIONS, pin=OWN_PIN)

@@ -2,6 +2,7 @@ from bridge.lab.ctap import UNASSIGNED
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.client_pin import flipped
 from bridge.lab.protocol.u2f import AUTHENTICATE, REGISTER, VERSION, U2fRegistration
+from tests.lab.ceremony_mutations import answer_untouched
 from tests.lab.defect import defect, leeway
 from tests.lab.mutations import on_u2f
 
@@ -13,6 +14,19 @@ def sends(instruction, change):
     def mutation(call):
         if call.accepted:
             call.data = change(call.data)
+
+    return mutation
+
+
+def signs(change):
+    """The key sends, and signs, what `change` makes of the presence byte and the counter."""
+
+    @on_u2f(AUTHENTICATE)
+    def mutation(call):
+        if call.accepted:
+            challenge, application, head = call.request[:32], call.request[32:64], change(call.data[:5])
+            credential = call.authenticator.state.find(call.request[HANDLE:])
+            call.data = head + credential.signing_key.sign(application + head + challenge)
 
     return mutation
 
@@ -38,8 +52,10 @@ def reads(instruction, /, **changes):
 
 
 @on_u2f(REGISTER)
-def needs_no_touch(call):
-    call.authenticator.user.touch()
+def pads_a_short_request(call):
+    if len(call.request) < 64:
+        call.request = call.request.ljust(64)
+        answer_untouched(call)
 
 
 @on_u2f(REGISTER)
@@ -68,13 +84,8 @@ defect("u2f.version", "U2F_V2\\x00", sends(VERSION, lambda data: data + b"\0"))
 defect("u2f.unknown-instruction", "accepted", reads(UNASSIGNED, instruction=lambda _: VERSION))
 defect("u2f.unknown-class", "accepted", answers(VERSION, 0x9000, instead_of=0x6E00))
 leeway("u2f.unknown-class", "class 01", reads(VERSION, cla=lambda _: 0))
-defect(
-    "u2f.register-length",
-    "of 0 bytes",
-    needs_no_touch,
-    reads(REGISTER, request=lambda call: call.request.ljust(64)),
-)
-defect("u2f.register-needs-touch", "without a touch", needs_no_touch)
+defect("u2f.register-length", "of 0 bytes", pads_a_short_request)
+defect("u2f.register-needs-touch", "without a touch", on_u2f(REGISTER)(answer_untouched))
 defect("u2f.registration-layout", "begins with 00", sends(REGISTER, lambda data: b"\0" + data[1:]))
 defect("u2f.public-key", "not an uncompressed point", sends(REGISTER, lambda data: flipped(data, 9)))
 defect("u2f.certificate", "not valid X.509", sends(REGISTER, garbled_certificate))
@@ -83,10 +94,10 @@ defect(
 )
 defect("u2f.registrations-differ", "same public key", registers_once)
 defect("u2f.signature", "not valid", reads(AUTHENTICATE, request=lambda call: flipped(call.request, 0)))
-defect("u2f.presence-byte", "is 05", sends(AUTHENTICATE, lambda data: b"\5" + data[1:]))
-defect("u2f.counter", "from 0 to 0", sends(AUTHENTICATE, lambda data: data[:1] + bytes(4) + data[5:]))
+defect("u2f.presence-byte", "is 05", signs(lambda head: b"\5" + head[1:] if head[0] else head))
+defect("u2f.counter", "from 0 to 0", signs(lambda head: head[:1] + bytes(4)))
 defect("u2f.signature-needs-touch", "without a touch", reads(AUTHENTICATE, p1=lambda _: u2f.IGNORE_PRESENCE))
-defect("u2f.silent-signature", "claims a touch", sends(AUTHENTICATE, lambda data: b"\1" + data[1:]))
+defect("u2f.silent-signature", "claims a touch", signs(lambda head: b"\1" + head[1:]))
 defect("u2f.check-only", "9000", reads(AUTHENTICATE, p1=lambda _: u2f.IGNORE_PRESENCE))
 defect("u2f.unknown-handle", "random", answers(AUTHENTICATE, u2f.NOT_SATISFIED, instead_of=u2f.WRONG_DATA))
 defect("u2f.altered-handle", "byte 0 changed", takes_handle(lambda sent, own: sent[1:] == own[1:]))
