@@ -1,7 +1,10 @@
 """Real BlueZ on a real kernel, with two emulated controllers: one listens, and one is the phone's radio."""
 
+import re
 import shutil
+import signal
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -42,6 +45,26 @@ def adapter(guest, verb, name, *arguments):
     return guest.run("busctl", "--auto-start=no", verb, *target, *arguments, check=False)
 
 
+def adapters(guest):
+    tree = guest.run("busctl", "--auto-start=no", "--list", "tree", "org.bluez", check=False).stdout
+    return re.findall(r"^/org/bluez/(hci\d+)$", tree, re.MULTILINE)
+
+
+def two_controllers(guest, start):
+    """The kernel gives a new controller seconds to answer, which emulation on a busy machine can miss."""
+    for _ in range(5):
+        btvirt = start("chrt", "--fifo", "1", "btvirt", "-L", "-l2")
+        end = time.monotonic() + 30
+        while time.monotonic() < end:
+            if len(found := adapters(guest)) == 2:
+                return found
+            time.sleep(0.5)
+        btvirt.signal(signal.SIGKILL)
+        btvirt.wait()
+        eventually(lambda: not adapters(guest), PATIENCE)
+    pytest.fail(f"BlueZ did not get two adapters.\n{guest.shell('dmesg | tail -40').stdout}")
+
+
 @pytest.fixture
 def start(guest):
     """Starts a program for the rest of the test. If that fails, the report has what each one printed."""
@@ -68,20 +91,16 @@ def test_the_phones_advert_is_heard_through_real_bluez(guest, start):
     listener.write(attempt)
     listener.wait_for("no_bluetooth_adapter")
 
-    start("btvirt", "-L", "-l2")
-    eventually(
-        lambda: all(adapter(guest, "get-property", name, "Powered").stdout for name in ("hci0", "hci1")),
-        PATIENCE,
-    )
+    ours, phones = two_controllers(guest, start)
     listener.write(attempt)
     listener.wait_for("bluetooth_off")
 
-    assert adapter(guest, "set-property", "hci0", "Powered", "b", "true").returncode == 0
+    assert adapter(guest, "set-property", ours, "Powered", "b", "true").returncode == 0
     listener.write(attempt)
     listener.wait_for("listening")
-    assert adapter(guest, "set-property", "hci1", "Powered", "b", "true").returncode == 0
+    assert adapter(guest, "set-property", phones, "Powered", "b", "true").returncode == 0
     service_data = b"\x16\xf9\xff" + phone.advert  # Service data for a 16-bit UUID.
     data = bytes([len(service_data)]) + service_data
-    start("btmgmt", "--index", "1", "add-adv", "--adv-data", data.hex(), "1")
+    start("btmgmt", "--index", phones.removeprefix("hci"), "add-adv", "--adv-data", data.hex(), "1")
     listener.wait_for(f"heard {tunnel_domain(300)} 010203")
-    eventually(lambda: "false" in adapter(guest, "get-property", "hci0", "Discovering").stdout, PATIENCE)
+    eventually(lambda: "false" in adapter(guest, "get-property", ours, "Discovering").stdout, PATIENCE)

@@ -39,6 +39,7 @@ UNREAD = (
 )
 PREPARE = """
 rm -f /usr/sbin/policy-rc.d  # A container's, which forbids starting and stopping services.
+rm -rf /etc/ssh/security-keys  # Another test's daemon may have locked it once more as it stopped.
 for manager in system user; do
     mkdir -p /run/systemd/$manager/fido-bridge.service.d
     printf '[Service]\\nTimeoutStartSec=600\\n' > /run/systemd/$manager/fido-bridge.service.d/patient.conf

@@ -22,4 +22,4 @@ def installed(guest):
     guest.run(f"{MIRROR}{sys.executable}", "-P", "-m", "bridge.cli", "install")
     yield
     guest.run("fido-bridge", "install", "--uninstall")
-    guest.run("rm", "-rf", "/etc/fido-bridge", "/var/lib/fido-bridge")
+    guest.run("rm", "-rf", "/etc/fido-bridge", "/var/lib/fido-bridge", "/var/lib/fido-bridge-outputs")
