@@ -127,10 +127,8 @@ class KeyRing:
     def keys(self) -> list[ConnectedKey]:
         """Oldest first, with those that cannot be used (`key.info.problem`), and none held or reserved."""
         with self._changed:
-            if self._closed:
-                raise CANCELLED("The bridge is shutting down. Send the request again once it is back.")
-            free = (key for key in self._keys.values() if not self._is_reserved(key.info))
-            return [key for key in free if not any(key in hold.keys for hold in self._holds)]
+            self._check_open()
+            return [*filter(self._is_free, self._keys.values())]
 
     def find(self, spec: str) -> ConnectedKey | None:
         """The key that a SPEC names, if it is present."""
@@ -140,7 +138,9 @@ class KeyRing:
             raise explain(error) from None
         with self._changed:
             self._changed.wait_for(lambda: device is None or device in self._keys, _NOTIFY_SECONDS)
-            return next((key for key in self.keys() if key.device is device), None)
+            self._check_open()
+            key = self._keys.get(device) if device else None
+            return key if key and self._is_free(key) else None
 
     def absence(self, spec: str | None) -> BridgeError:
         """Says that there is no such key, and why a transport might not see it."""
@@ -208,6 +208,13 @@ class KeyRing:
     def is_present(self, key: ConnectedKey) -> bool:
         with self._changed:
             return self._keys.get(key.device) is key
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise CANCELLED("The bridge is shutting down. Send the request again once it is back.")
+
+    def _is_free(self, key: ConnectedKey) -> bool:
+        return not (self._is_reserved(key.info) or any(key in hold.keys for hold in self._holds))
 
     def _is_reserved(self, info: DeviceInfo) -> bool:
         with self._changed:
