@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, Literal, TypeVar
 
-from fido2 import cbor
 from fido2.ctap import CtapDevice, CtapError
 from fido2.ctap2.base import Ctap2, Info
 from fido2.hid import CAPABILITY, CTAPHID
@@ -16,6 +15,7 @@ from fido2.hid import CAPABILITY, CTAPHID
 from bridge.client.candidates import Candidate
 from bridge.client.interaction import Busy, Event, Interaction, Notice, Touch
 from bridge.client.reasons import UNSUPPORTED_BY_KEY
+from bridge.ctap import requests
 from bridge.ctap.names import Command
 from bridge.ctap.replies import U2F_INFO, decode, read_info, speaks_ctap2
 from bridge.ctap.status import ERR
@@ -56,10 +56,10 @@ class Ctap(Ctap2):
         event: threading.Event | None = None,
         on_keepalive: Callable[[int], None] | None = None,
     ) -> Mapping[int, Any]:
-        return decode(self._exchange(bytes([cmd]) + (b"" if data is None else cbor.encode(data))))
+        return decode(self._exchange(requests.encode(cmd, data)))
 
     def get_info(self) -> Info:
-        return read_info(self._exchange(bytes([Command.GET_INFO])))
+        return read_info(self._exchange(requests.encode(Command.GET_INFO)))
 
     def _exchange(self, request: bytes) -> bytes:
         if len(request) > self.info.max_msg_size:

@@ -1,11 +1,24 @@
-"""The parameters of makeCredential and getAssertion. What is empty is left out: some keys refuse it."""
+"""Requests' encoding, and the parameters of makeCredential and getAssertion.
+
+What is empty is left out: some keys refuse it.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import cbor2
+
 from bridge.ctap.names import PUBLIC_KEY, GetAssertion, MakeCredential
 
 PinUvAuth = tuple[bytes, int]  # pinUvAuthParam and pinUvAuthProtocol.
+
+
+def encode(command: int, parameters: Mapping[int, Any] | None = None) -> bytes:
+    """CTAP2's canonical form sorts keys by type first, and `cbor2`'s by length.
+
+    They agree, since the only map with keys of two types is a COSE key, whose labels take one byte each.
+    """
+    return bytes([command]) + (b"" if parameters is None else cbor2.dumps(parameters, canonical=True))
 
 
 def make_credential(

@@ -6,6 +6,7 @@ import fcntl
 import hashlib
 import os
 import struct
+from functools import lru_cache
 from pathlib import Path
 
 _FLOCK = struct.Struct("hhqqi4x")  # struct flock64: type, whence, start, length, pid.
@@ -21,8 +22,8 @@ class SocketLock:
     """
 
     def __init__(self, path: Path) -> None:
-        self._directory = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
-        self._offset = int.from_bytes(hashlib.sha256(os.fsencode(path.name)).digest()[:_OFFSET_SIZE])
+        directory, self._offset = _place(path)
+        self._directory = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
 
     def try_acquire(self) -> bool:
         self._control(fcntl.F_OFD_SETLK, fcntl.F_RDLCK)
@@ -43,3 +44,8 @@ class SocketLock:
     def _control(self, command: int, kind: int) -> int:
         request = _FLOCK.pack(kind, os.SEEK_SET, self._offset, 1, 0)
         return int(_FLOCK.unpack(fcntl.fcntl(self._directory, command, request))[0])
+
+
+@lru_cache(maxsize=256)
+def _place(path: Path) -> tuple[str, int]:
+    return str(path.parent), int.from_bytes(hashlib.sha256(os.fsencode(path.name)).digest()[:_OFFSET_SIZE])
