@@ -38,7 +38,10 @@ class LocalClient(Client):
     ) -> Generator[Json]:
         dispatch = self._dispatch(method, target)
         events: queue.SimpleQueue[Json] = queue.SimpleQueue()
-        worker = threading.Thread(target=dispatch.stream, args=(_encode(body), events.put), daemon=True)
+        request = _encode(body)
+        worker = threading.Thread(
+            target=lambda: events.put(dispatch.stream(request, events.put)), daemon=True
+        )
         worker.start()
         try:
             with (cancellation or Cancellation()).on_cancel(dispatch.deadline.cancel):

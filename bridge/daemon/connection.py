@@ -18,7 +18,7 @@ from bridge.wire.errors import BridgeError
 
 MAX_CONNECTIONS = 768
 MAX_CONNECTIONS_EACH = 256
-PATIENCE_SECONDS = 10.0  # For a request's head, for its body, and for each write of the reply.
+PATIENCE_SECONDS = 10.0  # For a request's head, for its body, and for room to write more of the reply.
 IDLE_SECONDS = 60.0
 
 # The libraries' defaults would let each connection buffer over a megabyte before anyone looks at it.
@@ -36,6 +36,8 @@ class Connection(web.RequestHandler):
             server,
             loop=loop,
             keepalive_timeout=IDLE_SECONDS,
+            tcp_keepalive=False,
+            access_log=None,  # type: ignore[arg-type]
             auto_decompress=False,
             read_bufsize=_READ_BYTES // 2,
             max_headers=_MOST_HEADERS,
@@ -45,6 +47,7 @@ class Connection(web.RequestHandler):
         self._config = bridge.config
         self._counted_as: object = None
         self.first_request = loop.call_later(PATIENCE_SECONDS, self.force_close)
+        self._not_reading: asyncio.TimerHandle | None = None
 
     @property
     def grants(self) -> Grants:
@@ -67,9 +70,23 @@ class Connection(web.RequestHandler):
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self.first_request.cancel()
-        if self._counted_as:
-            self._census -= Counter([self._counted_as])
+        if self._not_reading:
+            self._not_reading.cancel()
+        if who := self._counted_as:
+            self._census[who] -= 1
+            if not self._census[who]:
+                del self._census[who]
         super().connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        if self.transport:  # Closing would wait for the caller to take what is left.
+            self._not_reading = self._loop.call_later(PATIENCE_SECONDS, self.transport.abort)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._not_reading:
+            self._not_reading.cancel()
 
     def handle_error(
         self,

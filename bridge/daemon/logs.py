@@ -8,6 +8,7 @@ from bridge.wire.clipping import clip, clip_json
 
 _OURS = ("bridge", "transports")
 _LONGEST_MESSAGE = 8192
+_encode = json.JSONEncoder(default=str).encode
 
 
 class JsonLines(logging.Formatter):
@@ -20,7 +21,7 @@ class JsonLines(logging.Formatter):
         }
         if record.exc_info:
             line["traceback"] = clip(self.formatException(record.exc_info), 4 * _LONGEST_MESSAGE)
-        return json.dumps(line, default=str)
+        return _encode(line)
 
 
 def configure(level: str) -> None:

@@ -10,7 +10,6 @@ import select
 import socket
 import struct
 from array import array
-from dataclasses import replace
 from pathlib import Path
 
 from bridge.service.access.caller import Caller
@@ -27,14 +26,12 @@ _SNAP_SCOPE = re.compile(r"/snap\.([a-z0-9_-]+)\.[^/\n]*(?:/|$)", re.MULTILINE)
 
 def identify(connection: socket.socket) -> Caller:
     pid, uid, gid = _UCRED.unpack(connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _UCRED.size))
-    caller = Caller(uid, frozenset([gid, *_groups(connection)]), pid)
+    groups = frozenset([gid, *_groups(connection)])
     try:
         pidfd = _pin(connection, pid)
         try:
-            process = Path(f"/proc/{pid}")
-            found = replace(
-                caller, executable=_executable(process), flatpak=_flatpak(process), snap=_snap(process)
-            )
+            process = f"/proc/{pid}"  # As text: `pathlib` would take three times as long as all the rest.
+            found = Caller(uid, groups, pid, _executable(process), _flatpak(process), _snap(process))
             # While the process lives its PID names no other, so what /proc showed was its own.
             if pidfd is None or not _has_exited(pidfd):
                 return found
@@ -43,7 +40,7 @@ def identify(connection: socket.socket) -> Caller:
                 os.close(pidfd)
     except (OSError, configparser.Error):
         pass
-    return replace(caller, inspected=False)
+    return Caller(uid, groups, pid, inspected=False)
 
 
 def _groups(connection: socket.socket) -> list[int]:
@@ -74,15 +71,15 @@ def _has_exited(pidfd: int) -> bool:
     return bool(poller.poll(0))
 
 
-def _executable(process: Path) -> str | None:
+def _executable(process: str) -> str | None:
     try:
         # A file's name may be any bytes, and this one goes into messages and the audit log.
-        return os.fsencode((process / "exe").readlink()).decode(errors="backslashreplace")
+        return os.readlink(f"{process}/exe".encode()).decode(errors="backslashreplace")  # noqa: PTH115
     except PermissionError:
         return None
 
 
-def _flatpak(process: Path) -> str | None:
+def _flatpak(process: str) -> str | None:
     try:
         # The peer chose this file: do not follow it elsewhere, wait on it, or read without end.
         descriptor = os.open(f"{process}/root{_FLATPAK_INFO}", os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
@@ -90,7 +87,7 @@ def _flatpak(process: Path) -> str | None:
         return None
     except PermissionError:
         # We may not look inside, but anyone may see whether Flatpak has mounted its file there.
-        if f" {_FLATPAK_INFO} ".encode() in (process / "mountinfo").read_bytes():
+        if f" {_FLATPAK_INFO} ".encode() in Path(process, "mountinfo").read_bytes():
             raise
         return None
     try:
@@ -102,7 +99,7 @@ def _flatpak(process: Path) -> str | None:
     return info.get("Application" if info.has_section("Application") else "Runtime", "name")
 
 
-def _snap(process: Path) -> str | None:
-    with (process / "cgroup").open("rb", buffering=0) as file:
+def _snap(process: str) -> str | None:
+    with open(f"{process}/cgroup", "rb", buffering=0) as file:  # noqa: PTH123
         match = _SNAP_SCOPE.search(file.readall().decode(errors="replace"))
     return match[1] if match else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import ctypes
+import gc
 import logging
 import os
 import resource
@@ -16,6 +17,7 @@ from contextlib import ExitStack, suppress
 from bridge.daemon import logs, systemd
 from bridge.daemon.coredump import forbid_core_dumps
 from bridge.daemon.listener import listen
+from bridge.daemon.one_core import OneCore
 from bridge.daemon.server import Server
 from bridge.files import paths
 from bridge.service.config.settings import Config
@@ -26,6 +28,7 @@ from bridge.wire.errors import BridgeError
 log = logging.getLogger(__name__)
 
 _EXIT_SECONDS = 1.7
+_NEW_OBJECTS = 10_000  # Between two collections.
 _M_ARENA_MAX = -8  # From glibc's <malloc.h>.
 
 
@@ -51,12 +54,20 @@ def _share_one_heap() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
+def _spare_the_collector() -> None:
+    """What is loaded by now stays, and a few requests in flight already pass Python's own threshold."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(_NEW_OBJECTS)
+
+
 async def _serve(bridge: Bridge, listener: socket.socket, load_config: Callable[[], Config]) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     loop.add_signal_handler(signal.SIGTERM, stop.set)
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, _reload, bridge, load_config)
-    async with Server(bridge).serving(listener):
+    async with Server(bridge, on_crowd=OneCore().hold).serving(listener):
+        _spare_the_collector()
         log.info("listening", extra={"fields": {"socket": listener.getsockname()}})
         systemd.notify("READY=1")
         await stop.wait()

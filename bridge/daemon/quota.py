@@ -16,7 +16,7 @@ class Quota:
         self._waiting: dict[asyncio.Future[None], tuple[object, int]] = {}
 
     async def take(self, who: object, amount: int) -> None:
-        if self._try_take(who, amount):
+        if self.try_take(who, amount):
             return
         given = asyncio.get_running_loop().create_future()
         self._waiting[given] = who, amount
@@ -30,12 +30,14 @@ class Quota:
             del self._waiting[given]
 
     def give_back(self, who: object, amount: int) -> None:
-        self._held -= Counter({who: amount})
+        self._held[who] -= amount
+        if not self._held[who]:
+            del self._held[who]
         for given, wanted in self._waiting.items():
-            if not given.done() and self._try_take(*wanted):
+            if not given.done() and self.try_take(*wanted):
                 given.set_result(None)
 
-    def _try_take(self, who: object, amount: int) -> bool:
+    def try_take(self, who: object, amount: int) -> bool:
         held = self._held[who]
         if (held and held + amount > self._each) or self._held.total() + amount > self._in_all:
             return False

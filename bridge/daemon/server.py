@@ -6,9 +6,10 @@ import asyncio
 import socket
 import threading
 from collections import Counter
-from collections.abc import AsyncIterator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from aiohttp import web
@@ -27,12 +28,14 @@ from transports.deadline import Deadline
 
 NDJSON = "application/x-ndjson"
 _GRACE_SECONDS = 1.0
+_CROWD = 8  # Requests that are working with keys.
 
 
 class Server:
-    def __init__(self, bridge: Bridge) -> None:
+    def __init__(self, bridge: Bridge, on_crowd: Callable[[], None] = lambda: None) -> None:
+        """`on_crowd` is called for each request that arrives while many keys are at work."""
         catalog()  # Import every operation now, rather than on the first request.
-        self._bridge = bridge
+        self._bridge, self._on_crowd = bridge, on_crowd
         self._workload = Workload()
         self._recorder = ThreadPoolExecutor(1, thread_name_prefix="refusals")
         self._running: set[Deadline] = set()
@@ -70,10 +73,12 @@ class Server:
                 await self._workload.take_turn(dispatch, held)
             except BridgeError as error:
                 return error_response(error)
+            if self._bridge.pending.total >= _CROWD:
+                self._on_crowd()
             self._running.add(dispatch.deadline)
             try:
                 return await (self._stream if streams else self._reply)(request, dispatch, body, held)
-            except (TimeoutError, ConnectionError):
+            except ConnectionError:
                 connection.abort()
                 raise asyncio.CancelledError from None
             finally:
@@ -93,14 +98,14 @@ class Server:
     async def _reply(
         self, request: web.BaseRequest, dispatch: Dispatch, body: bytes, held: ExitStack
     ) -> web.StreamResponse:
+        ended: asyncio.Queue[Future[object]] = asyncio.Queue()
+        self._workload.start(held, partial(dispatch.perform, body), ended.put_nowait)
         try:
-            reply = await asyncio.wrap_future(self._workload.start(held, dispatch.perform, body))
-            response = json_response(reply)
+            response = json_response((await ended.get()).result())
         except BridgeError as error:
             response = error_response(error)
-        async with asyncio.timeout(limits.PATIENCE_SECONDS):
-            await response.prepare(request)
-            await response.write_eof()
+        await response.prepare(request)
+        await response.write_eof()
         return response
 
     async def _stream(
@@ -113,19 +118,18 @@ class Server:
             with suppress(RuntimeError):  # The loop has closed, and the caller with it.
                 loop.call_soon_threadsafe(events.put_nowait, event)
 
-        self._workload.start(held, dispatch.stream, body, emit)
+        work = partial(dispatch.stream, body, emit)
+        self._workload.start(held, work, lambda done: events.put_nowait(done.result()))
         event = await events.get()
         # A request that is refused before anything happens keeps its own status.
         status = event["status"] if event["event"] == "error" else 200
         response = web.StreamResponse(status=status, headers={"Content-Type": NDJSON})
         await response.prepare(request)
-        while True:
-            async with asyncio.timeout(limits.PATIENCE_SECONDS):
-                if event["event"] in ("result", "error"):
-                    await response.write_eof(codec.encode(event) + b"\n")
-                    return response
-                await response.write(codec.encode(event) + b"\n")
+        while event["event"] not in ("result", "error"):
+            await response.write(codec.encode(event) + b"\n")
             event = await events.get()
+        await response.write_eof(codec.encode(event) + b"\n")
+        return response
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from aiohttp import web
 
@@ -66,23 +66,28 @@ class Workload:
         await _take(quota, dispatch.counted_as, 1, _BRIEF_SECONDS)
         held.callback(quota.give_back, dispatch.counted_as, 1)
 
-    def start(self, held: ExitStack, work: Callable[..., T], *arguments: Any) -> Future[T]:
-        """From here on it is the end of `work` that gives back what is `held`."""
-        loop, future = asyncio.get_running_loop(), self._threads.submit(work, *arguments)
+    def start(self, held: ExitStack, work: Callable[[], T], then: Callable[[Future[T]], object]) -> None:
+        """The end of `work` now gives back what is `held`. `then` follows that, on the event loop."""
+        loop, future = asyncio.get_running_loop(), self._threads.submit(work)
         give_back = held.pop_all().close
 
-        def on_done(_: object) -> None:
+        def end(done: Future[T]) -> None:
+            give_back()
+            then(done)
+
+        def on_done(done: Future[T]) -> None:
             with suppress(RuntimeError):  # The loop has closed.
-                loop.call_soon_threadsafe(give_back)
+                loop.call_soon_threadsafe(end, done)
 
         future.add_done_callback(on_done)
-        return future
 
     def close(self) -> None:
         self._threads.shutdown(wait=False)
 
 
 async def _take(quota: Quota, who: object, amount: int, seconds: float) -> None:
+    if quota.try_take(who, amount):
+        return
     try:
         async with asyncio.timeout(seconds):
             await quota.take(who, amount)
@@ -94,6 +99,9 @@ async def _take(quota: Quota, who: object, amount: int, seconds: float) -> None:
 
 async def _read(request: web.BaseRequest, body: bytearray, most: int) -> None:
     """Until the body ends, or has more than `most` bytes."""
+    body += request.content.read_nowait()
+    if request.content.at_eof():  # Most bodies arrive with their head, and need no timer.
+        return
     try:
         async with asyncio.timeout(limits.PATIENCE_SECONDS):
             while len(body) <= most and (chunk := await request.content.readany()):

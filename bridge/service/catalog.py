@@ -47,8 +47,10 @@ def _candidates(route: str) -> Iterator[Operation]:
 
 def _module_named_after(route: str) -> str | None:
     """The longest name that the route begins with: `fido2.credentials` for /fido2/credentials/ID."""
-    paths = [path for path in _modules() if f"{route}/".startswith(f"{path}/")]
-    return _modules()[max(paths, key=len)] if paths else None
+    modules = _modules()
+    while route and route not in modules:
+        route = route.rpartition("/")[0]
+    return modules.get(route)
 
 
 @cache

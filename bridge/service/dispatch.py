@@ -34,10 +34,11 @@ class Dispatch:
         """`grants` is None for work that a user does in their own process, with their own access."""
         path, _, query = target.partition("?")
         self.operation, self._path_members = catalog.find(method, path)
-        self._query_members = dict(parse_qsl(query))
+        self._query_members = dict(parse_qsl(query)) if query else {}
         self._unknown_members: list[str] = []
         self.deadline = Deadline(self.operation.seconds)
-        grants = grants or Grants.everything(Caller.this_process())
+        if grants is None:
+            grants = Grants.everything(Caller.this_process())
         self._call = Call(bridge, grants, self.deadline, AuditNote(self.operation.audit))
 
     @property
@@ -62,13 +63,13 @@ class Dispatch:
         finally:
             self._close_audit()
 
-    def stream(self, body: bytes, listener: Callable[[Event], None]) -> None:
-        """The same, with every event going to `listener`; the last is the result or the error."""
+    def stream(self, body: bytes, listener: Callable[[Event], None]) -> Event:
+        """The same, with events going to `listener`. Returns the last one: the result or the error."""
         self._call.listener = listener
         try:
-            listener({"event": "result", **codec.to_json(self.perform(body))})
+            return {"event": "result", **codec.to_json(self.perform(body))}
         except Exception as cause:  # noqa: BLE001
-            listener(error_event(as_bridge_error(cause)))
+            return error_event(as_bridge_error(cause))
 
     def _run(self, body: bytes) -> Any:
         operation, call = self.operation, self._call

@@ -1,5 +1,6 @@
 """The limits on a request's body. docs/api.md states them."""
 
+from itertools import repeat
 from typing import Any
 
 import msgspec
@@ -12,6 +13,8 @@ MAX_DEPTH = 32
 MAX_ITEMS = 1024
 MAX_VALUES = 1 << 15
 MAX_BULK_VALUES = 1 << 19  # On a route that takes a larger body.
+
+_CONTAINERS = (dict, list)
 
 
 def check_size(size: int, limit: int) -> None:
@@ -46,8 +49,8 @@ def _check_shape(value: dict[str, Any] | list[Any], name: str, depth: int, max_i
         raise _too_deep()
     if len(value) > max_items:
         raise OVER_LIMIT(f"`{name}` has {len(value):,} items, and the limit is {max_items:,}. Send fewer.")
-    for key, item in value.items() if isinstance(value, dict) else ((name, item) for item in value):
-        if isinstance(item, dict | list):
+    for key, item in value.items() if isinstance(value, dict) else zip(repeat(name), value):
+        if isinstance(item, _CONTAINERS):
             _check_shape(item, key, depth + 1, max_items)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 LONGEST_TEXT = 1024  # In bytes of UTF-8. PostgreSQL cannot index much more.
 
+_MOST_BYTES_EACH = 4  # Of a character.
 _MOST_ITEMS = 32
 _DEEPEST = 4
 _ELLIPSIS = "…"
@@ -17,7 +18,7 @@ def fits(text: str, longest: int = LONGEST_TEXT) -> bool:
 
 def clip(text: str, longest: int = LONGEST_TEXT) -> str:
     """`text` in at most `longest` bytes. If it was cut, it ends in an ellipsis."""
-    if fits(text, longest):
+    if len(text) * _MOST_BYTES_EACH <= longest or fits(text, longest):
         return text
     start = text[:longest].encode(errors="replace")[: longest - len(_ELLIPSIS.encode())]
     return start.decode(errors="ignore") + _ELLIPSIS
@@ -25,6 +26,8 @@ def clip(text: str, longest: int = LONGEST_TEXT) -> str:
 
 def clip_json(value: Any, depth: int = _DEEPEST) -> Any:
     """`value` with every text, list and object in it cut short."""
+    if value is None:
+        return None
     if isinstance(value, str):
         return clip(value)
     if isinstance(value, Mapping | list | tuple) and not depth:

@@ -172,7 +172,8 @@ class _Stage:
         body = {"prompts": ["pin", "account"], "attended": True, **(body or {})}
         self.bridge.ring.monitor.attach(key)
         try:
-            Dispatch(self.bridge, None, method, f"/api/v1{path}").stream(json.dumps(body).encode(), listen)
+            dispatch = Dispatch(self.bridge, None, method, f"/api/v1{path}")
+            events.append(dispatch.stream(json.dumps(body).encode(), listen))
         finally:
             self.bridge.ring.monitor.detach(key)
         codec.encode(events)

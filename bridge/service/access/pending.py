@@ -16,6 +16,11 @@ class Pending:
         self._lock = threading.Lock()
         self._counts: Counter[object] = Counter()
 
+    @property
+    def total(self) -> int:
+        with self._lock:
+            return self._counts.total()
+
     @contextmanager
     def slot(self, caller: Caller) -> Iterator[None]:
         with self._lock:
@@ -28,4 +33,6 @@ class Pending:
             yield
         finally:
             with self._lock:
-                self._counts -= Counter([caller.identity])
+                self._counts[caller.identity] -= 1
+                if not self._counts[caller.identity]:
+                    del self._counts[caller.identity]

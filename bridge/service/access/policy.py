@@ -37,6 +37,9 @@ class Grant(StrEnum):
     OPERATOR = "operator"
 
 
+_EVERY_GRANT = frozenset(Grant)
+
+
 class Rule(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """Grants for the callers that meet every condition given."""
 
@@ -96,7 +99,7 @@ class Grants:
 
     @classmethod
     def everything(cls, caller: Caller) -> Grants:
-        return cls(caller, caller.app, frozenset(Grant), (EVERY,), (EVERY,))
+        return cls(caller, caller.app, _EVERY_GRANT, (EVERY,), (EVERY,))
 
     @classmethod
     def of(cls, caller: Caller, rules: Iterable[Rule], *, trust_own_user: bool) -> Grants:
