@@ -60,7 +60,10 @@ def _validate(
         issuers = [known[identity_of(each)] for each in context.get_verified_chain()[1:]]
     except crypto.X509StoreContextError as error:
         number, _, text = error.errors
-        culprit = known.get(identity_of(error.certificate), leaf)
+        try:
+            culprit = known.get(identity_of(error.certificate), leaf)
+        except crypto.Error:  # OpenSSL may name none, if it cannot read a certificate's key.
+            raise rules.CHAIN_INVALID("A certificate in the chain is unusable.", found=text) from None
         raise _explain(_FAULTS.get(number, rules.CHAIN_INVALID), text, culprit, anchors, at) from None
     # For a leaf that is itself an anchor, OpenSSL may hand back the issuers above it too, unchecked.
     return [leaf] if leaf in anchors else [leaf, *issuers]

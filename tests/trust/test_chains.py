@@ -8,6 +8,7 @@ from bridge.verify.rejection import Rejected
 from bridge.virtual.certificates import Issuer, der, extension
 from bridge.virtual.keys import Algorithm, SigningKey
 from tests.trust.samples import ATTESTATION_KEY, OTHER_ROOT, ROOT, ours
+from tests.verify.responses import flip
 
 AT = datetime(2030, 1, 1, tzinfo=UTC)
 BEFORE, AFTER = AT - timedelta(hours=1), AT + timedelta(hours=1)
@@ -81,3 +82,12 @@ def test_unused_bits_are_mended_but_the_signature_must_still_verify():
     slipped[-10] ^= 1
     with pytest.raises(Rejected, match="not signed by its issuer"):
         validate([bytes(slipped)], root)
+
+
+@pytest.mark.parametrize("issuer", [ROOT, ROOT.intermediate()], ids=["root", "intermediate"])
+def test_certificate_whose_key_is_not_on_its_curve_is_a_fault_of_the_chain(issuer):
+    leaf, *pool = issuer.x5c(ATTESTATION_KEY)
+    point = leaf.index(bytes.fromhex("03420004")) + 4
+    with pytest.raises(Rejected) as caught:
+        validate([flip(leaf, point), *pool])
+    assert caught.value.code == "chain_invalid"

@@ -90,7 +90,7 @@ def _parse(text: str) -> Any:
         ) from None
     except (yaml.YAMLError, ValueError) as error:
         raise _Mistake(f"it is not valid YAML ({str(error).splitlines()[0]}). Correct it.") from None
-    except (LookupError, AttributeError):  # How PyYAML fails on `!!bool maybe` and `!!timestamp soon`.
+    except (LookupError, AttributeError, TypeError):  # How PyYAML fails on `!!bool maybe` and the like.
         raise _Mistake("a value does not suit the `!!` tag before it. Remove the tag.") from None
 
 

@@ -84,6 +84,7 @@ def test_the_command_line_comes_before_the_file(load, tmp_path):
         ("trust_own_user: !!bool maybe", "Remove the tag."),
         ("socket: !!timestamp soon", "Remove the tag."),
         ("audit:\n  keep_days: !!int", "Remove the tag."),
+        ("socket: !!timestamp {=: soon}", "Remove the tag."),
         ("- a list", "`the whole file`"),
         ("socket: !!python/object/apply:os.getcwd []", "not valid YAML"),
     ],
