@@ -28,7 +28,7 @@ MAX_BYTES = 16 << 10
 DER_SEQUENCE_STARTS = (b"\x30\x81", b"\x30\x82", b"\x30\x83")
 
 _RSA_2048_BYTES = 256
-_PEM = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----(.*?)(-----|\Z)", re.DOTALL)
+_PEM_START = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----")
 _ABBREVIATIONS = {
     x509.COMMON_NAME: "CN",
     "2.5.4.6": "C",
@@ -110,7 +110,7 @@ def from_base64(text: str) -> Certificate:
 
 def from_text(text: str, source: str) -> list[Certificate]:
     """Every PEM certificate in `text`, whatever stands around them, or one certificate in bare base64."""
-    blocks = _PEM.findall(text)
+    _, *blocks = _PEM_START.split(text)
     if not blocks:
         try:
             return [from_base64(text)]
@@ -119,7 +119,8 @@ def from_text(text: str, source: str) -> list[Certificate]:
                 f"{source} holds no certificate. Give one in DER, or in PEM: -----BEGIN CERTIFICATE-----."
             ) from None
     found = []
-    for number, (body, end) in enumerate(blocks, start=1):
+    for number, block in enumerate(blocks, start=1):
+        body, end, _ = block.partition("-----")
         try:
             if not end:
                 raise ValueError("its END line is missing")
@@ -180,4 +181,4 @@ def _summarize(fields: x509.Fields, fingerprint: str) -> CertificateSummary:
 
 
 def _distinguished_name(name: x509.Attributes) -> str:
-    return ", ".join(f"{_ABBREVIATIONS.get(oid, oid)}={text}" for oid, text in reversed(name))
+    return ", ".join([f"{_ABBREVIATIONS.get(oid, oid)}={text}" for oid, text in reversed(name)])

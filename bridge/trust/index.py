@@ -12,6 +12,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 from uuid import UUID
@@ -101,6 +102,11 @@ class Index:
         database.execute("PRAGMA cache_size = -256")
         return cls(database)
 
+    @cached_property
+    def identifiers(self) -> frozenset[str]:
+        """Every AAGUID and key identifier that `find` knows: a few hundred."""
+        return frozenset(self._column("SELECT identifier FROM identifiers"))
+
     def find(self, identifier: str) -> list[Model]:
         query = "SELECT json FROM identifiers JOIN models USING (id) WHERE identifier = ? ORDER BY id"
         return [_decode_model(row) for row in self._column(query, identifier)]
@@ -115,7 +121,7 @@ class Index:
     def authorities(self, subject: str) -> list[bytes]:
         return self._column("SELECT der FROM authorities WHERE subject = ?", subject)
 
-    def _column(self, query: str, *values: str) -> list[bytes]:
+    def _column(self, query: str, *values: str) -> list[Any]:
         with self._lock:
             return [row[0] for row in self._database.execute(query, values)]
 

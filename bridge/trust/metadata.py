@@ -7,7 +7,7 @@ import json
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import cache, cached_property, lru_cache
@@ -51,7 +51,11 @@ class _Current:
         self.index = index
         self.stamp = stamp
         self.problem = problem
-        self.find: Callable[[str], list[Model]] = lru_cache(maxsize=128)(index.find)
+        self._find = lru_cache(maxsize=128)(index.find)
+
+    def find(self, identifier: str) -> Sequence[Model]:
+        """Most attestation keys are not listed, and must not crowd out those that are."""
+        return self._find(identifier) if identifier in self.index.identifiers else ()
 
 
 class Metadata:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import cache
 from typing import Any, Literal
 from uuid import UUID
@@ -166,8 +167,7 @@ def _identifies(step: Step) -> bool:
 
 @cache
 def _flags(byte: int) -> FlagsSummary:
-    flags = Flags(byte)
-    return FlagsSummary(**{name: getattr(flags, name) for name in FlagsSummary.__struct_fields__})
+    return FlagsSummary(**asdict(Flags(byte)))
 
 
 def _as_json(value: object) -> Any:

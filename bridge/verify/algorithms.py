@@ -1,6 +1,5 @@
 """The COSE signature algorithms: which keys each takes, and how it checks a signature."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -8,7 +7,7 @@ from typing import Any
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, mldsa, padding, rsa, utils
+from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, mldsa, padding, rsa
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
 
 from bridge.verify import rules
@@ -34,8 +33,6 @@ class Algorithm:
     """None where the scheme signs the message itself."""
     parameters: tuple[Any, ...] = ()
     """What the key's `verify` takes after the signature and the message."""
-    prehash: Callable[[bytes], Any] | None = None
-    """If set, `verify` is given this hash of the message, which is quicker than its own hashing."""
 
     def check_key(self, key: Any) -> None:
         """Refuse a key that this algorithm must not be used with."""
@@ -53,9 +50,8 @@ class Algorithm:
 
     def is_valid(self, key: Any, signature: bytes, message: bytes) -> bool:
         """Whether `key`, which has passed `check_key`, made `signature` over `message`."""
-        data = self.prehash(message).digest() if self.prehash else message
         try:
-            key.verify(signature, data, *self.parameters)
+            key.verify(signature, message, *self.parameters)
         except (InvalidSignature, ValueError):
             return False
         return True
@@ -69,8 +65,7 @@ def key_kind(key: PublicKeyTypes) -> str:
 
 
 def _ecdsa(identifier: int, name: str, curve: str, digest: Callable[[], hashes.HashAlgorithm]) -> Algorithm:
-    scheme = ec.ECDSA(utils.Prehashed(digest()))
-    return Algorithm(identifier, name, (curve,), digest(), (scheme,), getattr(hashlib, digest().name))
+    return Algorithm(identifier, name, (curve,), digest(), (ec.ECDSA(digest()),))
 
 
 def _pkcs1(identifier: int, name: str, digest: Callable[[], hashes.HashAlgorithm]) -> Algorithm:

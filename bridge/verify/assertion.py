@@ -74,9 +74,9 @@ def check_raw_assertion_without_key(
 def _check_web_answer(
     credential: object, expected: Expected, trace: Trace, record: CredentialRecord | None = None
 ) -> _Answer:
-    trace.begin("credential", "5.1")
+    trace.begin_in("5.1", "credential")
     response = read_authentication(credential)
-    trace.begin("rp_id", "4")
+    trace.begin_in("4", "rp_id")
     rp_id = validate_rp_id(expected.rp_id, allow_ip=expected.allow_ip_rp_id)
     _check_credential(response.assertion, expected, trace)
     _check_user(response.assertion, expected, record, trace)
@@ -125,8 +125,8 @@ def _with_key(
         auth_data,
         answer.client_data,
         answer.used_appid,
-        tuple(trace.steps),
-        tuple(trace.warnings),
+        trace.steps,
+        trace.warnings,
         key,
     )
 
@@ -144,8 +144,8 @@ def _without_key(
         answer.auth_data,
         answer.client_data,
         answer.used_appid,
-        tuple(trace.steps),
-        tuple(trace.warnings),
+        trace.steps,
+        trace.warnings,
     )
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from types import MappingProxyType
 from typing import Any
 from uuid import UUID
@@ -15,36 +17,34 @@ from bridge.verify.cose import CoseKey
 # Where each fixed field starts.
 _FLAGS, _SIGN_COUNT, _AAGUID, _ID_LENGTH, _CREDENTIAL_ID = 32, 33, 37, 53, 55
 _NO_EXTENSIONS: Mapping[str, Any] = MappingProxyType({})
+_BITS = {
+    "user_present": 0x01,
+    "user_verified": 0x04,
+    "backup_eligible": 0x08,
+    "backed_up": 0x10,
+    "has_attested_credential": 0x40,
+    "has_extensions": 0x80,
+}
 
 
-class Flags(Struct, frozen=True, gc=False):
+@dataclass(frozen=True, slots=True)
+class Flags:
     """The flags byte. Each flag is read from it, so none can contradict it."""
 
     byte: int
+    user_present: bool = field(init=False)
+    user_verified: bool = field(init=False)
+    backup_eligible: bool = field(init=False)
+    backed_up: bool = field(init=False)
+    has_attested_credential: bool = field(init=False)
+    has_extensions: bool = field(init=False)
 
-    @property
-    def user_present(self) -> bool:
-        return self.byte & 0x01 != 0
+    def __post_init__(self) -> None:
+        for name, bit in _BITS.items():
+            object.__setattr__(self, name, self.byte & bit != 0)
 
-    @property
-    def user_verified(self) -> bool:
-        return self.byte & 0x04 != 0
 
-    @property
-    def backup_eligible(self) -> bool:
-        return self.byte & 0x08 != 0
-
-    @property
-    def backed_up(self) -> bool:
-        return self.byte & 0x10 != 0
-
-    @property
-    def has_attested_credential(self) -> bool:
-        return self.byte & 0x40 != 0
-
-    @property
-    def has_extensions(self) -> bool:
-        return self.byte & 0x80 != 0
+_flags = cache(Flags)
 
 
 class AttestedCredential(Struct, frozen=True):
@@ -57,28 +57,19 @@ class AuthenticatorData(Struct, frozen=True):
     """Parsed, but not verified. Make one with `parse`."""
 
     raw: bytes
+    rp_id_hash: bytes
+    flags: Flags
+    sign_count: int
     credential: AttestedCredential | None
     extensions: Mapping[str, Any]
     is_sorted: bool
     """Whether the CBOR maps inside are in canonical order."""
 
-    @property
-    def rp_id_hash(self) -> bytes:
-        return self.raw[:_FLAGS]
-
-    @property
-    def flags(self) -> Flags:
-        return Flags(self.raw[_FLAGS])
-
-    @property
-    def sign_count(self) -> int:
-        return int.from_bytes(self.raw[_SIGN_COUNT:_AAGUID])
-
     @staticmethod
     def parse(raw: bytes) -> AuthenticatorData:
         if len(raw) < _AAGUID:
             raise _truncated(raw, _AAGUID, "the RP ID hash, flags and counter")
-        flags = Flags(raw[_FLAGS])
+        flags, sign_count = _flags(raw[_FLAGS]), int.from_bytes(raw[_SIGN_COUNT:_AAGUID])
         credential, extensions, end, is_sorted = None, _NO_EXTENSIONS, _AAGUID, True
         if flags.has_attested_credential:
             credential, end, is_sorted = _parse_credential(raw)
@@ -89,7 +80,7 @@ class AuthenticatorData(Struct, frozen=True):
             raise rules.TRAILING_BYTES(
                 "The authenticator data goes on past what its flags announce.", found=raw[end:]
             )
-        return AuthenticatorData(raw, credential, extensions, is_sorted)
+        return AuthenticatorData(raw, raw[:_FLAGS], flags, sign_count, credential, extensions, is_sorted)
 
 
 def _parse_credential(raw: bytes) -> tuple[AttestedCredential, int, bool]:

@@ -100,7 +100,7 @@ def _serialized(origin: Origin | str) -> str:
 
 def check_client_data(raw: bytes, expected: Expected, ceremony: Ceremony, trace: Trace) -> ClientData:
     """The steps on client data that 7.1 and 7.2 share."""
-    trace.begin("client_data", "5.8.1")
+    trace.begin_in("5.8.1", "client_data")
     client_data = ClientData.parse(raw)
 
     trace.begin("type")

@@ -33,9 +33,9 @@ _SECTION = "7.1"
 def verify_registration(credential: object, expected: Expected, *, at: datetime) -> VerifiedRegistration:
     """Verify `credential`, a parsed RegistrationResponseJSON."""
     with Procedure(_SECTION) as trace:
-        trace.begin("credential", "5.1")
+        trace.begin_in("5.1", "credential")
         response = read_registration(credential)
-        trace.begin("rp_id", "4")
+        trace.begin_in("4", "rp_id")
         rp_id = validate_rp_id(expected.rp_id, allow_ip=expected.allow_ip_rp_id)
         client_data = check_client_data(response.client_data_json, expected, Ceremony.CREATE, trace)
         return _verify(
@@ -93,13 +93,13 @@ def _verify(
         format=fmt,
         attestations=attestations,
         transports=response.transports if response else (),
-        trace=tuple(trace.steps),
-        warnings=tuple(trace.warnings),
+        trace=trace.steps,
+        warnings=trace.warnings,
     )
 
 
 def _read_attestation_object(encoded: bytes, trace: Trace) -> tuple[str, object, bytes]:
-    trace.begin("attestation_object", "6.5.4")
+    trace.begin_in("6.5.4", "attestation_object")
     members, _, is_sorted = cbor.decode(encoded, "The attestation object")
     match members:
         case {"fmt": str(fmt), "attStmt": statement, "authData": bytes(auth_data)}:

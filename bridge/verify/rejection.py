@@ -68,7 +68,7 @@ class Procedure(Trace):
             *passed, current = self.steps
             error.section = current.section
             error.trace = (*passed, Step(current.step, current.section, "fail"))
-            error.warnings = tuple(self.warnings)
+            error.warnings = self.warnings
 
 
 def _describe(value: object) -> str:

@@ -14,7 +14,7 @@ _CACHED_SCOPES = 256
 
 
 def read_authenticator_data(raw: bytes, trace: Trace) -> AuthenticatorData:
-    trace.begin("authenticator_data", "6.1")
+    trace.begin_in("6.1", "authenticator_data")
     auth_data = AuthenticatorData.parse(raw)
     if not auth_data.is_sorted:
         trace.warn(caveats.CBOR_UNSORTED)

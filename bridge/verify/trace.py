@@ -1,5 +1,7 @@
 """The record of a verification: the steps taken, and the caveats met on the way."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Literal
 
 from msgspec import Struct
@@ -23,29 +25,49 @@ class Caveat(Struct, frozen=True, gc=False):
     message: str
 
 
+_Mark = str | tuple[str, str | None, Outcome]  # A bare name is a passed step of the procedure's own section.
+
+
 class Trace:
     """Collects steps and warnings. A step counts as passed unless a rejection interrupts it."""
 
-    __slots__ = ("_section", "steps", "warnings")
+    __slots__ = ("_marks", "_section", "begin", "warnings")
+
+    begin: Callable[[str], None]
+    """Start a step of the procedure's own section."""
 
     def __init__(self, section: str) -> None:
         self._section = section
-        self.steps: list[Step] = []
-        self.warnings: list[Caveat] = []
+        self._marks: list[_Mark] = []
+        self.begin = self._marks.append
+        self.warnings: tuple[Caveat, ...] = ()
 
-    def begin(self, step: str, section: str | None = None) -> None:
-        """Start a step, by default one of the procedure's own section."""
-        self.steps.append(Step(step, section or self._section, "pass"))
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return _steps(self._section, *self._marks)
+
+    def begin_in(self, section: str, step: str) -> None:
+        self._marks.append((step, section, "pass"))
 
     def skip(self, step: str) -> None:
         """Note a step that does not apply, or that the caller gave nothing to check against."""
-        self.steps.append(Step(step, self._section, "skipped"))
+        self._marks.append((step, None, "skipped"))
 
     def waive(self) -> None:
         """The step under way did not pass, and the caller does not need it to."""
-        current = self.steps.pop()
-        self.steps.append(Step(current.step, current.section, "skipped"))
+        current = self.steps[-1]
+        self._marks[-1] = current.step, current.section, "skipped"
 
     def warn(self, caveat: Caveat) -> None:
         if caveat not in self.warnings:
-            self.warnings.append(caveat)
+            self.warnings += (caveat,)
+
+
+@lru_cache(maxsize=64)  # Nearly every response takes the same steps as some earlier one.
+def _steps(own_section: str, *marks: _Mark) -> tuple[Step, ...]:
+    return tuple(
+        Step(mark, own_section, "pass")
+        if isinstance(mark, str)
+        else Step(mark[0], mark[1] or own_section, mark[2])
+        for mark in marks
+    )

@@ -22,26 +22,26 @@ _KM_PURPOSE_SIGN, _KM_PURPOSE_VERIFY = 2, 3
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     members = read_statement(statement, {"alg": int, "sig": bytes, "x5c": list})
     certificate, trust_path = read_chain(members["x5c"])
 
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     algorithm = find_algorithm(members["alg"])
     check_signature(algorithm, certificate.public_key, members["sig"], attested.signed_bytes)
 
-    trace.begin("attested_key", _SECTION)
+    trace.begin_in(_SECTION, "attested_key")
     check_attested_key(certificate.public_key, attested)
 
-    trace.begin("attestation_certificate", "8.4.1")
+    trace.begin_in("8.4.1", "attestation_certificate")
     if _KEY_DESCRIPTION not in certificate.extensions:
         raise rules.ANDROID_KEY_DESCRIPTION_MALFORMED("The attestation certificate has no key description.")
     description = parse_key_description(certificate.extensions[_KEY_DESCRIPTION].value)
 
-    trace.begin("attestation_nonce", _SECTION)
+    trace.begin_in(_SECTION, "attestation_nonce")
     check_nonce(description.challenge, attested.client_data_hash, "attestationChallenge")
 
-    trace.begin("key_authorizations", _SECTION)
+    trace.begin_in(_SECTION, "key_authorizations")
     _check_authorizations(description, trace)
     return Attestation(FORMAT, AttestationType.BASIC, trust_path)
 

@@ -38,26 +38,26 @@ class _Jws(NamedTuple):
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     jws = _parse_jws(read_statement(statement, {"ver": str, "response": bytes})["response"])
     certificate, trust_path = read_chain(jws.x5c)
 
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     check_signature(_find_algorithm(jws.algorithm), certificate.public_key, jws.signature, jws.signed_bytes)
 
-    trace.begin("attestation_certificate", _SECTION)
+    trace.begin_in(_SECTION, "attestation_certificate")
     hostnames = _hostnames(certificate)
     if _HOSTNAME not in hostnames:
         raise rules.SAFETYNET_HOSTNAME("The response is not SafetyNet's.", found=hostnames, wanted=_HOSTNAME)
 
-    trace.begin("attestation_nonce", _SECTION)
+    trace.begin_in(_SECTION, "attestation_nonce")
     nonce = b64encode(sha256(attested.signed_bytes).digest()).decode()
     if jws.payload.get("nonce") != nonce:
         raise rules.ATTESTATION_NONCE_MISMATCH(
             "SafetyNet's nonce was made for another response.", found=jws.payload.get("nonce"), wanted=nonce
         )
 
-    trace.begin("device_integrity", _SECTION)
+    trace.begin_in(_SECTION, "device_integrity")
     for verdict in ("basicIntegrity", "ctsProfileMatch"):
         if jws.payload.get(verdict) is not True:
             raise rules.SAFETYNET_INTEGRITY(
@@ -66,7 +66,7 @@ def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
                 wanted=True,
             )
 
-    trace.begin("attestation_time", _SECTION)
+    trace.begin_in(_SECTION, "attestation_time")
     _check_timestamp(jws.payload["timestampMs"], round(attested.at.timestamp() * 1000), trace)
     return Attestation(FORMAT, AttestationType.BASIC, trust_path)
 

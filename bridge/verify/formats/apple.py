@@ -21,18 +21,18 @@ class _NonceExtension(core.Sequence):  # type: ignore[misc]
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     members = read_statement(statement, {"x5c": list}, optional={"alg": int})
     if "alg" in members:
         trace.warn(caveats.APPLE_ALG_IGNORED)
     certificate, trust_path = read_chain(members["x5c"])
 
-    trace.begin("attestation_nonce", _SECTION)
+    trace.begin_in(_SECTION, "attestation_nonce")
     with reading_asn1(rules.ATTESTATION_NONCE_MISMATCH, "The certificate's nonce"):
         extension = _NonceExtension.load(certificate.extensions[_NONCE_EXTENSION].value, strict=True)
         nonce = bytes(extension["nonce"])
     check_nonce(nonce, sha256(attested.signed_bytes).digest(), "nonce")
 
-    trace.begin("attested_key", _SECTION)
+    trace.begin_in(_SECTION, "attested_key")
     check_attested_key(certificate.public_key, attested)
     return Attestation(FORMAT, AttestationType.ANONYMIZATION_CA, trust_path)

@@ -1,7 +1,6 @@
 """Attestation certificates, read for the formats' rules. Path validation is not done here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from types import MappingProxyType
 from uuid import UUID
@@ -9,6 +8,7 @@ from uuid import UUID
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
 from cryptography.hazmat.primitives.serialization import load_der_public_key
+from msgspec import Struct
 
 from bridge.verify import caveats, rules
 from bridge.verify.formats import x509
@@ -23,8 +23,7 @@ _LARGEST_CERTIFICATE = 32 * 1024
 _CACHED_CERTIFICATES = 128
 
 
-@dataclass(frozen=True)
-class Certificate:
+class Certificate(Struct, frozen=True):
     version: int
     subject: x509.Attributes
     public_key: PublicKeyTypes
@@ -33,7 +32,7 @@ class Certificate:
     """None without a basic constraints extension."""
 
     def subject_values(self, oid: str) -> tuple[str, ...]:
-        return tuple(value for kind, value in self.subject if kind == oid)
+        return tuple([value for kind, value in self.subject if kind == oid])
 
 
 def read_chain(x5c: Sequence[object]) -> tuple[Certificate, tuple[bytes, ...]]:

@@ -9,7 +9,7 @@ _FEWEST_STATEMENTS, _MOST_STATEMENTS = 2, 8
 
 def split(statement: object, trace: Trace) -> list[tuple[str, object]]:
     """The format and statement of each part."""
-    trace.begin("statement", "8.9")
+    trace.begin_in("8.9", "statement")
     if not isinstance(statement, list) or not _FEWEST_STATEMENTS <= len(statement) <= _MOST_STATEMENTS:
         raise rules.STATEMENT_MALFORMED(
             f"A compound statement is an array of {_FEWEST_STATEMENTS} to {_MOST_STATEMENTS} statements."

@@ -13,7 +13,7 @@ _RESERVED, _UNCOMPRESSED_POINT = b"\x00", b"\x04"
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     members = read_statement(statement, {"sig": bytes, "x5c": list})
     if len(members["x5c"]) != 1:
         raise rules.U2F_CERTIFICATE_COUNT(
@@ -21,7 +21,7 @@ def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
         )
     certificate, trust_path = read_chain(members["x5c"])
 
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     credential = attested.credential
     for name, key in (("attestation", certificate.public_key), ("credential", credential.public_key.key)):
         if key_kind(key) != "P-256":

@@ -8,6 +8,6 @@ FORMAT = "none"
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", "8.7")
+    trace.begin_in("8.7", "statement")
     read_statement(statement, {})
     return Attestation(FORMAT, AttestationType.NONE)

@@ -25,18 +25,18 @@ _NEVER_CRITICAL = {
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     refuse_ecdaa(statement)
     members = read_statement(statement, {"alg": int, "sig": bytes}, optional={"x5c": list})
     if "x5c" not in members:
         return _verify_self_attestation(members, attested, trace)
     certificate, trust_path = read_chain(members["x5c"])
 
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     algorithm = find_algorithm(members["alg"])
     check_signature(algorithm, certificate.public_key, members["sig"], attested.signed_bytes)
 
-    trace.begin("attestation_certificate", "8.2.1")
+    trace.begin_in("8.2.1", "attestation_certificate")
     try:
         check_end_entity(certificate, attested.credential.aaguid, trace)
         _check_subject(certificate)
@@ -51,7 +51,7 @@ def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
 
 
 def _verify_self_attestation(members: Mapping[str, Any], attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     key = attested.credential.public_key
     if members["alg"] != key.algorithm.identifier:
         raise rules.SELF_ATTESTATION_ALGORITHM_MISMATCH(

@@ -35,7 +35,7 @@ _DEVICE_ATTRIBUTES = {"manufacturer": "2.23.133.2.1", "model": "2.23.133.2.2", "
 
 
 def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
-    trace.begin("statement", _SECTION)
+    trace.begin_in(_SECTION, "statement")
     refuse_ecdaa(statement)
     members = read_statement(statement, _SYNTAX)
     if members["ver"] != "2.0":
@@ -45,21 +45,21 @@ def verify(statement: object, attested: Attested, trace: Trace) -> Attestation:
     if algorithm.digest is None:
         raise rules.ALGORITHM_UNSUPPORTED("A TPM signs with RSA or ECDSA.", found=algorithm.name)
 
-    trace.begin("attested_key", _SECTION)
+    trace.begin_in(_SECTION, "attested_key")
     public_area = tpm_structures.parse_public_area(members["pubArea"])
     check_attested_key(public_area.key, attested)
     if algorithm is RS1 or public_area.name_algorithm == tpm_structures.TPM_ALG_SHA1:
         trace.warn(caveats.TPM_SHA1)
 
-    trace.begin("attestation_certificate", "8.3.1")
+    trace.begin_in("8.3.1", "attestation_certificate")
     check_end_entity(certificate, attested.credential.aaguid, trace)
     _check_identity_certificate(certificate)
 
-    trace.begin("attestation_signature", _SECTION)
+    trace.begin_in(_SECTION, "attestation_signature")
     signature = tpm_structures.unwrap_signature(members["sig"])
     check_signature(algorithm, certificate.public_key, signature, members["certInfo"])
 
-    trace.begin("certify_info", _SECTION)
+    trace.begin_in(_SECTION, "certify_info")
     info = tpm_structures.parse_certify_info(members["certInfo"])
     check_nonce(
         info.extra_data, hashlib.new(algorithm.digest.name, attested.signed_bytes).digest(), "extraData"

@@ -56,10 +56,10 @@ class Fields(Struct, frozen=True):
     """The contents of the bit string, which begin with its count of unused bits."""
 
 
+@lru_cache(maxsize=32)  # An intermediate comes with every certificate below it.
 def read_envelope(der: bytes) -> tuple[bytes, bytes]:
     """The contents of the signed part and of the signature."""
-    [certificate] = expect(split(der), _SEQUENCE)
-    signed, _, signature = expect(split(certificate.contents), _SEQUENCE, _SEQUENCE, _BIT_STRING)
+    signed, _, signature = expect(split(_only(der, _SEQUENCE)), _SEQUENCE, _SEQUENCE, _BIT_STRING)
     return signed.contents, signature.contents
 
 
