@@ -10,6 +10,9 @@ MODULES = {
     "handshake": "hybrid",
     "phone-messages": "hybrid",
     "tunnel": "hybrid",
+    "phone-prf": "hybrid",
+    "assertion": "statements",
+    "certificate": "statements",
     "authenticator-data": "statements",
     "attestation-object": "statements",
     "tpm": "statements",
@@ -18,6 +21,10 @@ MODULES = {
     "trace": "traces",
     "config": "config",
     "roster": "roster",
+    "workbook": "roster",
+    "options": "options",
+    "registry": "registry",
+    "metadata": "metadata",
 }
 
 

@@ -8,9 +8,13 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from websockets.frames import Frame, Opcode
 from websockets.utils import accept_key
 
+from bridge.client.options import PrfInputs, PrfValues
+from bridge.client.phone import prf
+from bridge.ctap import replies
 from bridge.virtual.phone import PhoneAuthenticator
 from tests.fuzz.target import Target
 from transports.deadline import Deadline
+from transports.errors import ProtocolError
 from transports.hybrid import noise
 from transports.hybrid.advert import PLAINTEXT, decrypt_advert, encrypt_advert
 from transports.hybrid.errors import BadMessage, HandshakeFailed, PhoneError
@@ -87,6 +91,27 @@ def phone_message_seeds():
     ]
 
 
+def phone_prf(data):
+    """One byte says what was asked. Then a reply, whose member 1 stands for the unsigned outputs."""
+    choice = sum(data[:1])
+    salts = PrfValues(first=b"a", second=b"b" if choice & 1 else None)
+    inputs = PrfInputs(eval=salts if choice & 2 else None)
+    try:
+        unsigned = replies.member(replies.decode(data[1:]), 1, dict)
+        results = prf.read_output(unsigned, inputs, b"id", registering=bool(choice & 4)).results
+    except ProtocolError:
+        return False
+    if results:
+        assert inputs.eval
+        assert [len(each) for each in (results.first, results.second) if each] == [32] * (1 + choice % 2)
+    return True
+
+
+def phone_prf_seeds():
+    output = {"enabled": True, "results": {"first": bytes(32), "second": bytes(32)}}
+    return [bytes([choice]) + cbor2.dumps({1: {"prf": output}}) for choice in range(8)]
+
+
 class _Server:
     """Sends these bytes in small parts, whatever it is asked, and then hangs up."""
 
@@ -133,4 +158,5 @@ TARGETS = {
     "handshake": Target(handshake, lambda: [bytes(81)], ("transports.hybrid",)),
     "phone-messages": Target(phone_messages, phone_message_seeds, ("transports.hybrid",), cbor_from=1),
     "tunnel": Target(tunnel, tunnel_seeds, ("transports.hybrid", "websockets")),
+    "phone-prf": Target(phone_prf, phone_prf_seeds, ("bridge.client.phone", "bridge.ctap"), cbor_from=1),
 }

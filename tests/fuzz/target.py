@@ -1,9 +1,12 @@
 """What a fuzz target is, and mutations that know no more than that."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cbor2
+
+from bridge.verify import base64url
 
 # What a member might be instead: each CBOR type, at its edges.
 ODD_VALUES = (
@@ -36,9 +39,22 @@ class Target:
         return mutate_bytes(data)
 
 
+def as_json(data):
+    """A target that takes JSON is given CBOR, so that its members can be changed one at a time.
+
+    Bytes become base64url. An input that has no such form is passed on as it is.
+    """
+    try:
+        return json.dumps(cbor2.loads(data), default=base64url.encode).encode()
+    except (cbor2.CBORError, TypeError, ValueError, RecursionError):
+        return data
+
+
 def _change(value, random, mutate_bytes):
     if isinstance(value, bytes) and value and random.random() < 0.7:
         return mutate_bytes(value)
+    if isinstance(value, str) and value and random.random() < 0.5:
+        return mutate_bytes(value.encode()).decode(errors="replace")
     if not isinstance(value, dict | list) or not value or random.random() < 0.1:
         return random.choice(ODD_VALUES)
     place = random.choice(list(value) if isinstance(value, dict) else range(len(value)))
