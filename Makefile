@@ -44,8 +44,8 @@ docs: $(VENV)/.product
 
 # Both take minutes: see docs/reliability.md.
 soak: $(VENV)/.tests
-	$(BIN)/pytest -s tests/soak/full.py
-	$(BIN)/pytest tests/soak/sensitivity.py
+	$(BIN)/python -m tests.rigs.offline -s tests/soak/full.py
+	$(BIN)/python -m tests.rigs.offline tests/soak/sensitivity.py
 
 fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.fuzz $(ARGS)

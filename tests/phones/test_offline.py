@@ -9,9 +9,10 @@ from tests.rigs.availability import require
 from tests.rigs.daemon import write_config
 from tests.rigs.offline import UNSHARE, run_pytest
 
+MARKS = (pytest.mark.browser, pytest.mark.pcscd)
 MODULES = [
     pytest.param(
-        path, id=path.stem, marks=[pytest.mark.browser] if "mark.browser" in path.read_text() else []
+        path, id=path.stem, marks=[mark for mark in MARKS if f"mark.{mark.name}" in path.read_text()]
     )
     for path in sorted(Path(__file__).with_name("offline").glob("test_*.py"))
 ]

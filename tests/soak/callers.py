@@ -18,6 +18,7 @@ MANNERS = {"streams": 48, "waits": 40, "cancels": 6, "hangs up": 6}
 REGISTRATIONS = 0.1
 ANY_KEY = 0.15  # The share of sign-ins that name no key, and so race on all of them.
 WITH_PIN = 0.3  # Of the sign-ins on a key that has one.
+WITH_PHONE = 0.3  # Of the sign-ins on all keys that are not for the phone: its code is shown in vain.
 LATEST_HANG_UP = 0.1
 
 
@@ -52,7 +53,10 @@ class Caller:
         random = self._random
         (manner,) = random.choices(list(MANNERS), MANNERS.values())
         ceremony = self.register if random.random() < REGISTRATIONS else self.sign_in
-        return ceremony(random.choice(self._keys), manner, self._plan.timeout, at_random=True)
+        key = random.choice(self._keys)
+        if key.spec == "phone" and manner == "waits":  # The code comes as an event.
+            manner = "streams"
+        return ceremony(key, manner, self._plan.timeout, at_random=True)
 
     def register(self, key, manner, timeout, *, at_random=False):
         options = creation_options(
@@ -76,6 +80,8 @@ class Caller:
             credential.reply, rpId=RP_ID, userVerification="required" if with_pin else "discouraged"
         )
         device = None if at_random and random.random() < ANY_KEY else key.spec
+        if key.spec == "phone" or random.random() < WITH_PHONE:
+            options["hints"] = ["hybrid"]
 
         def check(reply):
             webauthn.verify_authentication_response(
@@ -100,7 +106,7 @@ class Caller:
         body |= {"origin": self._origin, "attended": True, "trace": self._random.random() < 0.05}
         outcome, started = Outcome(key.spec, manner), time.monotonic()
         try:
-            reply = self._send(f"/credentials/{route}", body, manner, timeout)
+            reply = self._send(f"/credentials/{route}", body, key, manner, timeout)
         except _Cancel:
             outcome.ending = "gave up"
         except BridgeError as error:
@@ -114,7 +120,7 @@ class Caller:
                 outcome.ending, outcome.message = "wrong reply", repr(error)
         return outcome
 
-    def _send(self, path, body, manner, timeout):
+    def _send(self, path, body, key, manner, timeout):
         patience = timeout + self._plan.slack + 1
         client = Client(
             self._socket,
@@ -123,12 +129,14 @@ class Caller:
         if manner == "waits":
             return client.request("POST", path, body)
         if manner == "cancels":
-            return client.converse(path, body, on_pin=lambda _: None, on_event=_cancel_at_touch)
-        return client.converse(path, body, on_pin=lambda _: PIN)
+            return client.converse(
+                path, body, on_pin=lambda _: None, on_qr=key.scan, on_event=_cancel_at_touch
+            )
+        return client.converse(path, body, on_pin=lambda _: PIN, on_qr=key.scan)
 
 
 def _cancel_at_touch(event):
-    if event["event"] in ("touch", "waiting"):
+    if event["event"] in ("touch", "waiting", "selected"):
         raise _Cancel
 
 

@@ -10,7 +10,6 @@ from bridge.virtual.wire import Card, Direction, HidKey, HidQuirk, NfcQuirk, Soc
 from tests.rigs.pcscd import READERS
 
 PIN = "4821-fido"
-SELECT = b"\x00\xa4"
 HID_HEADER, APDU_HEADER = 7, 4
 
 FRAME_FAULTS = {"corrupt": 6, "late": 3, "cut short": 1, "lost": 1, "repeated": 2, "stale": 2, "unplugged": 2}
@@ -104,6 +103,9 @@ class Key:
         self.has_pin = authenticator.state.pin is not None
         self.credentials = []
 
+    def scan(self, event):
+        """Only a phone does anything with a code."""
+
 
 def socket_keys(weather, folder):
     kinds = [
@@ -122,24 +124,13 @@ def socket_keys(weather, folder):
         yield Key(port.spec, port, authenticator)
 
 
-def cards(weather, pcscd):
-    for reader, quirks in enumerate([[], [NfcQuirk.SLOW]]):
+def cards(weather, pcscd, relay):
+    """The daemon has the first to itself, and reaches the second through the relay."""
+    for reader, (spec, quirks) in enumerate([(f"nfc:{READERS[0]}", [NfcQuirk.SLOW]), (relay.spec, [])]):
         name = f"card{reader}"
         authenticator = Authenticator(user=Owner(weather, name))
-        intercept = _tapped_anew(authenticator, Cable(weather, name, APDU_HEADER))
-        port = pcscd.tap(Card(authenticator, quirks=quirks, intercept=intercept), reader=reader)
-        yield Key(f"nfc:{READERS[reader]}", port, authenticator)
-
-
-def _tapped_anew(authenticator, cable):
-    """A tap is good for one ceremony, and pcscd takes 0.4 s to see one. So each SELECT counts as a tap."""
-
-    def intercept(direction, frame):
-        if direction is Direction.TO_KEY and frame.startswith(SELECT):
-            authenticator.power_cycle()
-        return cable(direction, frame)
-
-    return intercept
+        card = Card(authenticator, quirks=quirks, intercept=Cable(weather, name, APDU_HEADER))
+        yield Key(spec, pcscd.tap(card, reader=reader), authenticator)
 
 
 class Hand:

@@ -2,12 +2,10 @@
 
 import sys
 from dataclasses import replace
-from functools import partial
 
 import pytest
 
-from tests.soak.soak import Soak
-from tests.soak.test_soak import SHORT
+from tests.soak.plans import SHORT
 
 FINDINGS = {
     "wrong-caller": "Replies reached the wrong caller",
@@ -24,9 +22,8 @@ FINDINGS = {
 @pytest.mark.pcscd
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("defect", FINDINGS)
-def test_the_soak_finds_a_defect(defect, spawn_daemon, pcscd, short_path):
-    spawn = partial(spawn_daemon, prefix=[sys.executable, "-m", "tests.soak.defects", defect])
+def test_the_soak_finds_a_defect(defect, soak):
     # Pulling a key out would free one that was left busy.
     plan = replace(SHORT, restarts=1, no_touch=0.05) if defect == "no-cancel" else SHORT
     with pytest.raises(AssertionError, match=FINDINGS[defect]):
-        Soak(plan, spawn, pcscd, short_path).run()
+        soak(plan, prefix=[sys.executable, "-m", "tests.soak.defects", defect]).run()

@@ -5,13 +5,16 @@ import re
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
 from pathlib import Path
+
+import pytest
 
 from tests.rigs.daemon import eventually
 from tests.soak.callers import Caller
 from tests.soak.keys import Hand, Weather, cards, socket_keys
+from tests.soak.phone import Phone
+from tests.soak.relay import Relay
 from tests.soak.usage import Usage
 
 CREDENTIALS_EACH = 2
@@ -24,38 +27,36 @@ NEVER = {"internal_error", "daemon_unreachable", "sign_count_not_increased"}
 ERRORS_PAGE = Path(__file__).parents[2] / "docs/errors.md"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """The seed fixes every caller's, cable's and owner's choices, but not how their threads interleave."""
+@pytest.fixture
+def soak(spawn_daemon, pcscd, phone, bluez, short_path):
+    """Makes a `Soak`. It needs the namespace of tests/rigs/offline.py, for its phone."""
+    with ExitStack() as stack:
 
-    seed: int
-    callers: int
-    rounds: int
-    ceremonies_each: int  # For each caller, in each round.
-    timeout: float  # Seconds, for each ceremony.
-    slack: float  # Seconds after that, for winding up and for a busy machine.
-    bad_frames: float  # The share of reports and APDUs.
-    no_touch: float  # The share of touches that never come.
-    meddling: float  # The most seconds until the next key is pulled out.
-    restarts: float  # How often pcscd is restarted instead.
-    least_success: float  # For each key, of the ceremonies whose caller stayed.
-    most_growth: float  # MiB, after the first round.
+        def make(plan, **spawning):
+            weather = Weather(plan)
+            relay = stack.enter_context(closing(Relay(short_path)))
+            keys = [
+                *socket_keys(weather, short_path),
+                *cards(weather, pcscd, relay),
+                Phone(weather, phone, bluez),
+            ]
+            settings = {
+                "devices": [key.spec for key in keys if key.spec.startswith("socket:")],
+                "transports": {"usb": False, "nfc": True, "phone": True, "exclude_readers": [relay.reader]},
+                "prompts": {"pinentry": False, "notifications": False},
+            }
+            daemon = spawn_daemon(config=json.dumps(settings), **spawning)
+            return Soak(weather, keys, Hand(weather, keys, pcscd), daemon, relay)
+
+        yield make
 
 
 class Soak:
-    def __init__(self, plan, spawn_daemon, pcscd, folder):
-        self.plan, self.weather = plan, Weather(plan)
-        self.keys = [*socket_keys(self.weather, folder), *cards(self.weather, pcscd)]
-        self.hand = Hand(self.weather, self.keys, pcscd)
-        sockets = [key.spec for key in self.keys if key.spec.startswith("socket:")]
-        settings = {
-            "devices": sockets,
-            "transports": {"usb": False, "nfc": True},
-            "prompts": {"pinentry": False, "notifications": False},
-        }
-        self.daemon = spawn_daemon(config=json.dumps(settings))
-        self.callers = [Caller(n, self.daemon.socket, self.keys, self.weather) for n in range(plan.callers)]
-        self.outcomes, self.usages, self.seconds = [], [], 0.0
+    def __init__(self, weather, keys, hand, daemon, relay):
+        self.plan, self.weather, self.keys, self.hand, self.daemon = weather.plan, weather, keys, hand, daemon
+        self.programs = {"daemon": daemon, "relay": relay}
+        self.callers = [Caller(n, daemon.socket, keys, weather) for n in range(self.plan.callers)]
+        self.outcomes, self.usages, self.seconds = [], {name: [] for name in self.programs}, 0.0
 
     def run(self):
         with ExitStack() as stack:
@@ -85,14 +86,15 @@ class Soak:
             self.hand.meddle()  # On this thread, because the rig's pcscd dies with the one that started it.
         self.outcomes += (outcome for batch in batches for outcome in batch.result())
         self.seconds += time.monotonic() - started
-        assert self.daemon.process.poll() is None, self.daemon.log.read_text()[-4000:]
+        for program in self.programs.values():
+            assert program.process.poll() is None, program.log.read_text()[-4000:]
 
     def _use_every_key(self, ceremony):
         """Each must serve at the first try, and none that is still plugged in is plugged in anew for that."""
 
         def all_listed():
             self.hand.plug_all()
-            return len(self.daemon.client.devices()) == len(self.keys)
+            return len(self.daemon.client.devices()) == len(self.keys) - 1  # A phone is never listed.
 
         self.hand.plug_all()
         time.sleep(PCSCD_NOTICES)
@@ -103,13 +105,14 @@ class Soak:
 
     def _measure(self):
         end = time.monotonic() + SETTLING_SECONDS
-        while grown := self._grown(usage := Usage.of(self.daemon.process.pid)):
-            assert time.monotonic() < end, f"The daemon leaks {' and '.join(grown)}: {usage}"
-            time.sleep(0.1)
-        self.usages.append(usage)
+        for name, program in self.programs.items():
+            while grown := self._grown(usage := Usage.of(program.process.pid), self.usages[name]):
+                assert time.monotonic() < end, f"The {name} leaks {' and '.join(grown)}: {usage}"
+                time.sleep(0.1)
+            self.usages[name].append(usage)
 
-    def _grown(self, usage):
-        first = (self.usages or [usage])[0]
+    def _grown(self, usage, earlier):
+        first = (earlier or [usage])[0]
         excess = {
             "memory": usage.megabytes - first.megabytes - self.plan.most_growth,
             # The pool of request threads keeps its largest size, which callers who hang up can raise.
@@ -135,6 +138,7 @@ class Soak:
             line = json.loads(text) if text.startswith("{") else {}
             harmless = line.get("level") == "info" and line.get("reasonCode") not in NEVER
             assert harmless, f"The daemon logged a failure: {text}"
+        assert "Traceback" not in self.programs["relay"].log.read_text(), "The relay logged a failure."
 
     def _check_blinking(self):
         for key in self.keys:
@@ -165,6 +169,10 @@ class Soak:
                 f"Success on each key: {', '.join(f'{self._success(key):.0%}' for key in self.keys)}",
                 f"Latest ending: {latest.overrun:.2f} s after its timeout ({latest.ending})",
                 f"Longest that a key blinked: {blink:.2f} s",
-                *(f"After round {number}: {usage}" for number, usage in enumerate(self.usages, 1)),
+                *(
+                    f"The {name} after round {number}: {usage}"
+                    for name, usages in self.usages.items()
+                    for number, usage in enumerate(usages, 1)
+                ),
             ]
         )
