@@ -7,7 +7,7 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -78,18 +78,9 @@ class Database(ABC):
 
     def read_prepared(self, query: Prepared, values: Values) -> Sequence[Any]:
         with self._explained():
-            current = self._current.connection
-            connection = current.connection if current else self._engine.raw_connection()
-            try:
-                query.execute(cursor := connection.cursor(), values)
-                return query.rows(cursor)
-            except self._failures:
-                if not current:
-                    connection.invalidate()
-                raise
-            finally:
-                if not current:
-                    connection.close()
+            if current := self._current.connection:
+                return query.read(current.connection.cursor(), values)
+            return self._read_alone(query, values)
 
     def write_prepared(self, statement: Prepared, values: Values) -> int:
         with self.transaction() as connection:
@@ -142,6 +133,15 @@ class Database(ABC):
     @abstractmethod
     def _explain(self, error: BaseException) -> BridgeError | None:
         """The driver's error in the user's terms, or None if it is a mistake in a statement."""
+
+    def _read_alone(self, query: Prepared, values: Values) -> Sequence[Any]:
+        """Outside any transaction."""
+        with closing(self._engine.raw_connection()) as connection:
+            try:
+                return query.read(connection.cursor(), values)
+            except self._failures:
+                connection.invalidate()
+                raise
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -10,12 +10,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import insert
 
-from bridge.store.database import Database
+from bridge.store.database import Database, Values
 from bridge.store.group_commit import Change, GroupCommit
+from bridge.store.prepared import Prepared
 from bridge.store.reasons import STORE_FULL, STORE_UNAVAILABLE
 from bridge.store.sqlite_file import HEADER_BYTES, LEAST_FREE_BYTES, connect, connect_to_examine
 from bridge.wire.errors import BridgeError
@@ -35,6 +37,8 @@ class SqliteDatabase(Database):
         self._path = path.resolve()
         self._log = Path(f"{self._path}-wal")
         self._writer = threading.Lock()
+        self._reading = threading.Lock()
+        self._reader: sqlite3.Connection | None = None
         self._group_commit = GroupCommit(self._commit_together)
         engine = sa.create_engine(
             "sqlite://",
@@ -68,6 +72,23 @@ class SqliteDatabase(Database):
             self._group_commit.run(write)
         else:
             super().commit(write)
+
+    def close(self) -> None:
+        with self._reading:
+            if self._reader:
+                self._reader.close()
+            self._reader = None
+        super().close()
+
+    def _read_alone(self, query: Prepared, values: Values) -> Sequence[Any]:
+        """Borrowing from the pool takes longer than such a query, so one connection is kept outside it."""
+        if not self._reading.acquire(blocking=False):
+            return super()._read_alone(query, values)
+        try:
+            self._reader = self._reader or self._connect()
+            return query.read(self._reader.cursor(), values)
+        finally:
+            self._reading.release()
 
     def _commit_together(self, changes: Sequence[Change]) -> None:
         with self.transaction() as connection:
