@@ -15,7 +15,10 @@ from bridge.virtual.wire import HidKey, SocketPort
 from tests.rigs.daemon import ORIGIN, creation_options, eventually
 
 CORES = os.sched_getaffinity(0)
-pytestmark = pytest.mark.skipif(len(CORES) == 1, reason="This needs two cores.")
+pytestmark = pytest.mark.skipif(
+    len(CORES) == 1 or os.sched_getscheduler(0) != os.SCHED_OTHER,
+    reason="This needs two cores, and the usual scheduling policy.",
+)
 
 
 def cores_of(pid):
@@ -38,12 +41,14 @@ def test_every_thread_keeps_to_one_core_and_gets_all_back_even_if_it_started_mea
         core.hold()  # It must not take the one core for all that are allowed.
         threading.Thread(target=done.wait, args=[60]).start()
         held = cores_of("self")
+        assert os.sched_getscheduler(0) == os.SCHED_BATCH
         await asyncio.sleep(0.01)
         return held
 
     try:
         [held] = asyncio.run(hold())
         assert (len(held), cores_of("self")) == (1, {frozenset(CORES)})
+        assert {os.sched_getscheduler(each.native_id) for each in threading.enumerate()} == {os.SCHED_OTHER}
     finally:
         done.set()
 
