@@ -34,7 +34,7 @@ class U2fError(Exception):
         self.code = code
 
 
-# `fido2` trusts the shape of a key's reply, so a malformed one surfaces as one of the last three.
+# `fido2` trusts the shape of a key's reply, so a malformed one surfaces as one of the last four.
 KEY_FAILURES = (
     BridgeError,
     TransportError,
@@ -42,6 +42,7 @@ KEY_FAILURES = (
     U2fError,
     Rejected,
     ValueError,
+    OverflowError,
     TypeError,
     LookupError,
 )

@@ -18,6 +18,10 @@ from transports.errors import ProtocolError
 T = TypeVar("T")
 
 _ATTESTATION_FORMATS = INFO_MEMBERS.index("attestationFormats") + 1
+_BYTE_STRINGS = [
+    INFO_MEMBERS.index(name) + 1
+    for name in ("aaguid", "encIdentifier", "pinComplexityPolicyURL", "encCredStoreState")
+]
 
 # What a key without CTAP2 would say of itself, so that one set of rules judges every key.
 U2F_INFO = Info(versions=["U2F_V2"], algorithms=[{"type": PUBLIC_KEY, "alg": -7}])
@@ -101,6 +105,9 @@ class AssertionReply:
 def read_info(encoded: bytes) -> Info:
     """A key nearly always repeats itself, and building an `Info` costs more than the rest of a sign-in."""
     members = decode(encoded)
+    # `fido2` converts each member to its type, and would take a number for that many bytes.
+    if any(isinstance(members.get(number), int) for number in _BYTE_STRINGS):
+        raise ProtocolError("Its getInfo has a number in place of a byte string.")
     info = Info.from_dict(members)
     return replace(
         info,

@@ -19,6 +19,7 @@ from bridge.ctap.status import ERR
 from bridge.verify import base64url
 from bridge.wire.codec import Binary, Message
 from transports.deadline import Deadline
+from transports.errors import ProtocolError
 
 FEEDBACK = FPBioEnrollment.FEEDBACK
 
@@ -83,6 +84,8 @@ def enroll_fingerprint(session: Session, name: str | None) -> Fingerprint:
     sensor = _unlock(session)
     try:
         template_id, feedback, remaining = session.with_presence(sensor.enroll_begin)
+        if not isinstance(template_id, bytes):
+            raise ProtocolError("It gave the new fingerprint no ID.")
         _report(session, feedback, remaining)
         while remaining:
             feedback, remaining = session.with_presence(lambda: sensor.enroll_capture_next(template_id))

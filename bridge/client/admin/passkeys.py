@@ -138,7 +138,7 @@ def _passkey(site: Mapping[int, Any], found: Mapping[int, Any]) -> Passkey:
     return Passkey(
         credential_id=Binary(member(member(found, ManagementReply.CREDENTIAL_ID, dict), "id", bytes)),
         rp_id=_optional(member(site, ManagementReply.RP, dict), "id", str),
-        rp_id_hash=Binary(site[ManagementReply.RP_ID_HASH]),
+        rp_id_hash=Binary(member(site, ManagementReply.RP_ID_HASH, bytes)),
         user_id=Binary(member(user, "id", bytes)),
         user_name=_optional(user, "name", str),
         display_name=_optional(user, "displayName", str),
