@@ -10,6 +10,7 @@ from aiohttp.http import HttpProcessingError
 
 from bridge.daemon.peer import identify
 from bridge.daemon.reasons import MALFORMED_HTTP, TOO_MANY_CONNECTIONS
+from bridge.daemon.stalls import HangUp, UnreadReply
 from bridge.service.access.policy import Grants
 from bridge.service.context import Bridge
 from bridge.service.dispatch import as_bridge_error
@@ -18,7 +19,7 @@ from bridge.wire.errors import BridgeError
 
 MAX_CONNECTIONS = 768
 MAX_CONNECTIONS_EACH = 256
-PATIENCE_SECONDS = 10.0  # For a request's head, for its body, and for room to write more of the reply.
+PATIENCE_SECONDS = 10.0  # For a request's head, for its body, and for the caller to take more of a reply.
 IDLE_SECONDS = 60.0
 
 # The libraries' defaults would let each connection buffer over a megabyte before anyone looks at it.
@@ -47,7 +48,8 @@ class Connection(web.RequestHandler):
         self._config = bridge.config
         self._counted_as: object = None
         self.first_request = loop.call_later(PATIENCE_SECONDS, self.force_close)
-        self._not_reading: asyncio.TimerHandle | None = None
+        self._unread: UnreadReply | None = None
+        self._hang_up: HangUp | None = None
 
     @property
     def grants(self) -> Grants:
@@ -60,6 +62,8 @@ class Connection(web.RequestHandler):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         transport.max_size = _READ_BYTES  # type: ignore[attr-defined]
+        assert isinstance(transport, asyncio.Transport)
+        transport.set_write_buffer_limits(0)  # Whatever the kernel does not take at once is watched.
         self._grants = self._config.grants(identify(transport.get_extra_info("socket")))
         who = self.grants.counted_as
         if self._census[who] < MAX_CONNECTIONS_EACH and self._census.total() < MAX_CONNECTIONS:
@@ -70,23 +74,29 @@ class Connection(web.RequestHandler):
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self.first_request.cancel()
-        if self._not_reading:
-            self._not_reading.cancel()
+        for watch in (self._unread, self._hang_up):
+            if watch:
+                watch.close()
         if who := self._counted_as:
             self._census[who] -= 1
             if not self._census[who]:
                 del self._census[who]
         super().connection_lost(exc)
 
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        if self.transport and not self.transport.is_reading() and not self._hang_up:
+            self._hang_up = HangUp(self.transport)
+
     def pause_writing(self) -> None:
         super().pause_writing()
-        if self.transport:  # Closing would wait for the caller to take what is left.
-            self._not_reading = self._loop.call_later(PATIENCE_SECONDS, self.transport.abort)
+        if self.transport:
+            self._unread = UnreadReply(self.transport, PATIENCE_SECONDS)
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        if self._not_reading:
-            self._not_reading.cancel()
+        if self._unread:
+            self._unread.close()
 
     def handle_error(
         self,

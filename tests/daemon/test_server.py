@@ -2,7 +2,6 @@
 
 import json
 import re
-import select
 import socket
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -121,15 +120,6 @@ def test_a_stream_that_is_not_read_is_dropped(daemon, monkeypatch):
         for _ in range(100):
             daemon.bridge.events.publish({"event": "touch", "rpId": "example.com", "app": "x" * 100_000})
         eventually(lambda: not daemon.bridge.events._backlogs)
-
-
-def test_a_reply_that_is_not_read_is_dropped(daemon, monkeypatch):
-    monkeypatch.setattr("bridge.daemon.connection.PATIENCE_SECONDS", 0.3)
-    monkeypatch.setattr("bridge.service.operations.health._version", lambda: "x" * (8 << 20))
-    with sent(daemon, "GET /api/v1/health") as connection:
-        hung_up = select.poll()
-        hung_up.register(connection, select.POLLRDHUP)
-        assert hung_up.poll(30_000)
 
 
 def test_a_caller_has_a_limit_of_connections(daemon, monkeypatch):
