@@ -1,6 +1,6 @@
 """Keeps the process's threads on one core while many of them are busy.
 
-Only one thread runs Python at a time, and at every system call it lets a waiting one in. Across cores,
+At every system call, a thread hands the global interpreter lock to one that waits for it. Across cores,
 that means waking a core and filling its caches, and costs as much as all the work between. On one core,
 where SCHED_BATCH keeps a woken thread from interrupting, a short call returns before the other has run.
 docs/performance.md has the figures.
@@ -11,14 +11,21 @@ from __future__ import annotations
 import asyncio
 import ctypes
 import os
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 # After this the scheduler chooses anew, so that a core which another program wants is soon left.
 _HOLD_SECONDS = 1.0
 
 
+class _Scheduling(NamedTuple):
+    cores: set[int]
+    policy: int
+
+
 class OneCore:
-    """For the event loop only. Where the system forbids it, nothing changes."""
+    """For the event loop only. What the system forbids is left out."""
 
     def __init__(self) -> None:
         self._held = False
@@ -27,26 +34,34 @@ class OneCore:
         """Stay on the present core for a moment. Call it again for as long as that is wanted."""
         if self._held:
             return
-        self._held = True
         with suppress(OSError):
-            cores, policy = os.sched_getaffinity(0), os.sched_getscheduler(0)
-            present = ctypes.CDLL(None).sched_getcpu()
-            if present in cores and policy == os.SCHED_OTHER:  # Another policy is an operator's choice.
-                asyncio.get_running_loop().call_later(_HOLD_SECONDS, self._release, cores)
-                _schedule({present}, os.SCHED_BATCH)
+            usual = _Scheduling(os.sched_getaffinity(0), os.sched_getscheduler(0))
+            core = ctypes.CDLL(None).sched_getcpu()
+            if core in usual.cores and usual.policy == os.SCHED_OTHER:  # Another is an operator's choice.
+                held = _Scheduling({core}, os.SCHED_BATCH)
+                self._held = True
+                asyncio.get_running_loop().call_later(_HOLD_SECONDS, self._release, held, usual)
+                _change(usual, held)
 
-    def _release(self, cores: set[int]) -> None:
+    def _release(self, held: _Scheduling, usual: _Scheduling) -> None:
         self._held = False
         with suppress(OSError):
-            _schedule(cores, os.SCHED_OTHER)
+            _change(held, usual)
 
 
-def _schedule(cores: set[int], policy: int) -> None:
-    """A new thread inherits both from the one that starts it, so look again until none is new."""
-    done: set[str] = set()
-    while threads := set(os.listdir("/proc/self/task")) - done:  # noqa: PTH208
-        for thread in map(int, threads):
-            with suppress(ProcessLookupError):
-                os.sched_setaffinity(thread, cores)
-                os.sched_setscheduler(thread, policy, os.sched_param(0))
-        done |= threads
+def _change(old: _Scheduling, new: _Scheduling) -> None:
+    """What someone else has set for a thread stays."""
+    for thread in _threads():
+        with suppress(OSError):
+            if os.sched_getaffinity(thread) == old.cores:
+                os.sched_setaffinity(thread, new.cores)
+            if os.sched_getscheduler(thread) == old.policy:
+                os.sched_setscheduler(thread, new.policy, os.sched_param(0))
+
+
+def _threads() -> Iterator[int]:
+    """A new thread takes after the one that starts it, so look again until none is new."""
+    seen: set[str] = set()
+    while found := set(os.listdir("/proc/self/task")) - seen:  # noqa: PTH208
+        yield from map(int, found)
+        seen |= found

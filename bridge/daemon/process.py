@@ -55,7 +55,7 @@ def _share_one_heap() -> None:
 
 
 def _spare_the_collector() -> None:
-    """What is loaded by now stays, and a few requests in flight already pass Python's own threshold."""
+    """Exempt what is loaded by now, and collect less often: a few requests pass the usual threshold."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(_NEW_OBJECTS)

@@ -53,6 +53,25 @@ def test_every_thread_keeps_to_one_core_and_gets_all_back_even_if_it_started_mea
         done.set()
 
 
+def test_what_an_operator_sets_stays_and_keeps_no_later_hold_from_working(monkeypatch):
+    monkeypatch.setattr(one_core, "_HOLD_SECONDS", 0)
+    core, no_priority = OneCore(), os.sched_param(0)
+
+    async def hold():
+        os.sched_setscheduler(0, os.SCHED_BATCH, no_priority)
+        core.hold()
+        assert os.sched_getaffinity(0) == CORES
+        os.sched_setscheduler(0, os.SCHED_OTHER, no_priority)
+        core.hold()
+        others = CORES - os.sched_getaffinity(0)
+        os.sched_setaffinity(0, others)
+        await asyncio.sleep(0.01)
+        assert (os.sched_getaffinity(0), os.sched_getscheduler(0)) == (others, os.SCHED_OTHER)
+
+    with ThreadPoolExecutor(1) as own_thread:
+        own_thread.submit(asyncio.run, hold()).result()
+
+
 def test_a_system_that_forbids_it_changes_nothing(monkeypatch):
     def forbid(*_):
         raise PermissionError
