@@ -8,7 +8,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,9 @@ class SqliteDatabase(Database):
             return super()._read_alone(query, values)
         try:
             self._reader = self._reader or self._connect()
-            return query.read(self._reader.cursor(), values)
+            # After an error, a cursor that is left open would keep later reads on its snapshot.
+            with closing(self._reader.cursor()) as cursor:
+                return query.read(cursor, values)
         finally:
             self._reading.release()
 

@@ -1,8 +1,12 @@
+import gc
 import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from bridge.daemon import workload
 from bridge.service.catalog import catalog
+from bridge.virtual.authenticator import Authenticator, User
 from tests.daemon.test_server import CREATE, STREAM, outcome, registration, reply, sent
 from tests.rigs.daemon import eventually
 
@@ -47,3 +51,24 @@ def test_a_large_body_waits_for_room_and_a_small_one_never_does(start_daemon, mo
 
 def test_every_routes_largest_body_fits_the_budget():
     assert max(operation.max_body for operation in catalog()) <= workload.BODY_BYTES
+
+
+def test_the_outcome_is_freed_without_the_garbage_collector_after_a_hang_up(daemon, monkeypatch):
+    person = daemon.plug(Authenticator(user=User(None))).authenticator.user
+    alive, submit = weakref.WeakSet(), ThreadPoolExecutor.submit
+
+    def note(pool, work):
+        future = submit(pool, work)
+        if pool._thread_name_prefix == "request":
+            alive.add(future)
+        return future
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", note)
+    gc.disable()
+    try:
+        with sent(daemon, CREATE, registration()):
+            person.wait_until_wanted()
+            assert alive
+        eventually(lambda: not alive, seconds=20)
+    finally:
+        gc.enable()

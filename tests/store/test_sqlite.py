@@ -138,3 +138,19 @@ def test_sqlite_is_given_only_the_file_by_position_as_python_3_15_demands(tmp_pa
     monkeypatch.setattr(sqlite3, "connect", lambda database, **options: connect(database, **options))
     with Store.open(tmp_path) as store:
         assert store.audit.page().items == []
+
+
+def test_read_that_fails_halfway_leaves_later_ones_no_old_snapshot(tmp_path):
+    with (
+        Store.open(tmp_path) as store,
+        closing(sqlite3.connect(tmp_path / FILE_NAME, isolation_level=None)) as other,
+    ):
+        for name in (b"damaged", b"sound"):
+            store.credentials.add(credential(credential_id=name))
+        other.execute(
+            "UPDATE credentials SET user_name = CAST(x'ff' AS TEXT) WHERE credential_id = ?", [b"damaged"]
+        )
+        with pytest.raises(sqlite3.OperationalError) as kept:  # Its traceback has the cursor.
+            store.credentials.get(RP_ID, b"damaged")
+        store.credentials.revoke(RP_ID, b"sound")
+        assert store.credentials.get(RP_ID, b"sound").revoked, kept
