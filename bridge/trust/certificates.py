@@ -29,6 +29,7 @@ DER_SEQUENCE_STARTS = (b"\x30\x81", b"\x30\x82", b"\x30\x83")
 
 _RSA_2048_BYTES = 256
 _PEM_START = re.compile(r"-----BEGIN (?:X509 )?CERTIFICATE-----")
+_PEM_END = re.compile(r"-----END (?:X509 |TRUSTED )?CERTIFICATE-----")
 _ABBREVIATIONS = {
     x509.COMMON_NAME: "CN",
     "2.5.4.6": "C",
@@ -129,6 +130,11 @@ def from_text(text: str, source: str) -> list[Certificate]:
             raise INVALID_CERTIFICATE(
                 f"{source}: certificate {number} is damaged ({error}). Copy it again from its source."
             ) from None
+    if len(_PEM_END.findall(text)) > len(found):
+        raise INVALID_CERTIFICATE(
+            f"{source}: a certificate does not start with -----BEGIN CERTIFICATE-----. "
+            "Copy it again from its source, or convert it with `openssl x509`."
+        )
     return found
 
 

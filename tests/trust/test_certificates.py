@@ -40,11 +40,13 @@ def test_bundle_gives_every_certificate():
         (b"-----BEGIN PUBLIC KEY-----\nAAAA\n-----END PUBLIC KEY-----", "holds no certificate"),
         ((PEM + PEM[:200]).encode(), "certificate 2 is damaged"),
         ((PEM.partition("-----END")[0] + PEM).encode(), "certificate 1 is damaged"),
+        ((PEM + PEM.partition("\n")[2]).encode(), "does not start with"),
+        ((PEM + PEM.replace(" CERT", " TRUSTED CERT")).encode(), "does not start with"),
         (der(ROOT.certificate)[:-1], "not an X.509 certificate"),
         (der(ROOT.certificate) + der(OTHER_ROOT.certificate), "not an X.509 certificate"),
         (der(ROOT.certificate).replace(b"20991231", b"00001231"), "not an X.509 certificate"),
     ],
-    ids=["empty", "a key", "cut bundle", "no end", "cut der", "two in der", "year 0"],
+    ids=["empty", "a key", "cut bundle", "no end", "no begin", "trusted", "cut der", "two in der", "year 0"],
 )
 def test_unreadable_certificate_is_refused_with_its_cause(content, cause):
     with pytest.raises(BridgeError, match=cause) as refusal:
