@@ -14,6 +14,7 @@ from bridge.service.operation import DECLARED, Operation
 from bridge.service.reasons import UNKNOWN_ROUTE, WRONG_METHOD
 
 PREFIX = "/api/v1"
+_LONGEST_MODULE_PATH = 64
 
 
 @cache
@@ -47,7 +48,7 @@ def _candidates(route: str) -> Iterator[Operation]:
 
 def _module_named_after(route: str) -> str | None:
     """The longest name that the route begins with: `fido2.credentials` for /fido2/credentials/ID."""
-    modules = _modules()
+    modules, route = _modules(), route[:_LONGEST_MODULE_PATH]  # Each step below copies the route.
     while route and route not in modules:
         route = route.rpartition("/")[0]
     return modules.get(route)
