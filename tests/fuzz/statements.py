@@ -3,7 +3,7 @@
 import json
 import warnings
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 
 import cbor2
@@ -65,8 +65,13 @@ def _trust():
 def attestation_object(data):
     """All the way to the verdict as it is sent, so with certificates, chains and the metadata."""
     credential = responses.with_fields(_CREDENTIAL, attestationObject=data)
-    roots = [_ROOT] if b"x5c" in data and len(data) % 2 else []
-    judgement = judge_registration(_trust(), credential, responses.expected(), roots=roots, at=NOW)
+    judge = partial(judge_registration, _trust(), credential, responses.expected(), at=NOW)
+    if accepted := _passed(judge()):
+        _passed(judge(roots=[_ROOT]))
+    return accepted
+
+
+def _passed(judgement):
     codec.encode(judgement.verdict)
     assert (judgement.verdict.result == "pass") == (judgement.verified is not None)
     return judgement.verified is not None
@@ -100,9 +105,7 @@ def assertion(data):
         judgement = judge_assertion(_trust(), credential, expected, responses.RECORD)
     except BridgeError:
         return False
-    codec.encode(judgement.verdict)
-    assert (judgement.verdict.result == "pass") == (judgement.verified is not None)
-    return judgement.verified is not None
+    return _passed(judgement)
 
 
 _SIGNED = ("authenticatorData", "clientDataJSON")
