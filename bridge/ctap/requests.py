@@ -17,6 +17,7 @@ def encode(command: int, parameters: Mapping[int, Any] | None = None) -> bytes:
     """CTAP2's canonical form sorts keys by type first, and `cbor2`'s by length.
 
     They agree, since the only map with keys of two types is a COSE key, whose labels take one byte each.
+    CTAP has no null, float or big number, which `cbor2` would encode: leave those out.
     """
     return bytes([command]) + (b"" if parameters is None else cbor2.dumps(parameters, canonical=True))
 

@@ -25,7 +25,7 @@ class Caveat(Struct, frozen=True, gc=False):
     message: str
 
 
-_Mark = str | tuple[str, str | None, Outcome]  # A bare name is a passed step of the procedure's own section.
+_Mark = str | tuple[str, str, Outcome]  # A bare name is a passed step of the procedure's own section.
 
 
 class Trace:
@@ -51,7 +51,7 @@ class Trace:
 
     def skip(self, step: str) -> None:
         """Note a step that does not apply, or that the caller gave nothing to check against."""
-        self._marks.append((step, None, "skipped"))
+        self._marks.append((step, self._section, "skipped"))
 
     def waive(self) -> None:
         """The step under way did not pass, and the caller does not need it to."""
@@ -65,9 +65,4 @@ class Trace:
 
 @lru_cache(maxsize=64)  # Nearly every response takes the same steps as some earlier one.
 def _steps(own_section: str, *marks: _Mark) -> tuple[Step, ...]:
-    return tuple(
-        Step(mark, own_section, "pass")
-        if isinstance(mark, str)
-        else Step(mark[0], mark[1] or own_section, mark[2])
-        for mark in marks
-    )
+    return tuple(Step(mark, own_section, "pass") if isinstance(mark, str) else Step(*mark) for mark in marks)

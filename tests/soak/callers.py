@@ -18,7 +18,7 @@ MANNERS = {"streams": 48, "waits": 40, "cancels": 6, "hangs up": 6}
 REGISTRATIONS = 0.1
 ANY_KEY = 0.15  # The share of sign-ins that name no key, and so race on all of them.
 WITH_PIN = 0.3  # Of the sign-ins on a key that has one.
-WITH_PHONE = 0.3  # Of the sign-ins on all keys that are not for the phone: its code is shown in vain.
+WITH_PHONE = 0.3  # Of the sign-ins that name no key: these offer the phone too.
 LATEST_HANG_UP = 0.1
 
 
@@ -80,7 +80,7 @@ class Caller:
             credential.reply, rpId=RP_ID, userVerification="required" if with_pin else "discouraged"
         )
         device = None if at_random and random.random() < ANY_KEY else key.spec
-        if key.spec == "phone" or random.random() < WITH_PHONE:
+        if key.spec == "phone" or (device is None and random.random() < WITH_PHONE):
             options["hints"] = ["hybrid"]
 
         def check(reply):
