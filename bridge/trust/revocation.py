@@ -66,11 +66,12 @@ def _lists_for(
 
 def _parse(data: bytes) -> x509.CertificateRevocationList:
     try:
-        if data.startswith(DER_SEQUENCE_STARTS) or b"-----BEGIN" not in data:
-            return x509.load_der_x509_crl(data)
-        return x509.load_pem_x509_crl(data)
-    except (ValueError, x509.InvalidVersion):
+        is_der = data.startswith(DER_SEQUENCE_STARTS) or b"-----BEGIN" not in data
+        crl = x509.load_der_x509_crl(data) if is_der else x509.load_pem_x509_crl(data)
+        crl.issuer  # noqa: B018 - It is parsed only now, and is needed before the signature is checked.
+    except (ValueError, TypeError, x509.InvalidVersion):
         raise ValueError("is not a revocation list in PEM or DER") from None
+    return crl
 
 
 def _usable(

@@ -167,6 +167,7 @@ def test_unusable_revocation_list_is_refused(trust, service, web):
     for cause, page in {
         "could not be downloaded": (404, {}),
         "is not a revocation list": b"<html>",
+        "in PEM or DER": crl(service.authority).replace(b"\x13\x02ZZ", b"\x03\x02\0Z"),  # A country in bits.
         "is not current": crl(service.authority, days_left=-1),
         "is not signed by": crl(service.authority, key=OTHER_ROOT.key),
         "covers other certificates": crl(service.authority, critical=only_authorities),
