@@ -45,6 +45,13 @@ def member(reply: Mapping[Any, Any], key: int | str, kind: type[T]) -> T:
     return value
 
 
+def count(value: object, of_what: str) -> int:
+    """For a number that `fido2` passes on as the key sent it."""
+    if type(value) is not int or value < 0:
+        raise ProtocolError(f"Its count of {of_what} is malformed.")
+    return value
+
+
 def _optional(reply: Mapping[int, Any], key: int, kind: type[T]) -> T | None:
     return member(reply, key, kind) if key in reply else None
 
@@ -111,6 +118,9 @@ def read_info(encoded: bytes) -> Info:
     info = Info.from_dict(members)
     return replace(
         info,
+        algorithms=[
+            each for each in info.algorithms if isinstance(each, dict) and type(each.get("alg")) is int
+        ],
         transports=[name.lower() for name in info.transports],  # Some keys list them in upper case.
         transports_for_reset=[name.lower() for name in info.transports_for_reset],
         # `fido2` fills in a default, which would hide whether the key knows of this member.

@@ -1,6 +1,7 @@
 """Targets in `transports`: a key's reports and a card's APDUs."""
 
 from collections import deque
+from unittest.mock import patch
 
 from fido2.hid import CTAPHID
 
@@ -67,6 +68,7 @@ def ctaphid_seeds():
     return [info, *(reports(*message) + info for message in before)]
 
 
+@patch("transports.nfc.connection.Deadline", _Hurried)  # For the pauses after a cancel.
 def apdu(data):
     """Responses, each after one byte with its length."""
     responses = []

@@ -177,6 +177,8 @@ class _Stage:
         finally:
             self.bridge.ring.monitor.detach(key)
         codec.encode(events)
+        if events[-1]["event"] == "result":  # Nothing of the key's may take the place of a declared type.
+            codec.convert(events[-1], dispatch.operation.reply_type)
         return events[-1]
 
 

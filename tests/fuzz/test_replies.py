@@ -7,9 +7,11 @@ from fido2.hid import CTAPHID
 from tests.fuzz.replies import conversations, false_reply
 
 
-# `bytes(n)` makes n zeros, and `int` overflows at infinity.
-@pytest.mark.parametrize(("kind", "wrong"), [(bytes, 2**60), (int, float("inf"))])
-def test_a_member_that_is_another_kind_of_number_ends_in_no_internal_error(kind, wrong):
+# `bytes(n)` makes n zeros, `int` overflows at infinity, and JSON has no simple values.
+@pytest.mark.parametrize(
+    ("kind", "wrong"), [(bytes, 2**60), (int, float("inf")), (int, cbor2.CBORSimpleValue(3)), (list, [{}])]
+)
+def test_a_member_of_the_wrong_type_ends_in_no_internal_error(kind, wrong):
     tried = 0
     for scene, conversation in enumerate(conversations()):
         for step, (command, _, reply) in enumerate(conversation):

@@ -14,7 +14,7 @@ from bridge.client.interaction import Event
 from bridge.client.pin_uv.tokens import obtain_token
 from bridge.client.session import Session
 from bridge.ctap.names import BioEnrollmentReply, BioParams, BioSubcommand, Permission
-from bridge.ctap.replies import member
+from bridge.ctap.replies import count, member
 from bridge.ctap.status import ERR
 from bridge.verify import base64url
 from bridge.wire.codec import Binary, Message
@@ -145,7 +145,7 @@ def _find(session: Session, sensor: _Sensor, fingerprint_id: bytes) -> Fingerpri
 def _report(session: Session, feedback: FPBioEnrollment.FEEDBACK, remaining: int) -> None:
     if feedback is FEEDBACK.FP_DATABASE_FULL:
         raise CtapError(ERR.FP_DATABASE_FULL)
-    code, advice = _FEEDBACK[feedback]
+    (code, advice), remaining = _FEEDBACK[feedback], count(remaining, "samples")
     message = f"{advice} {remaining} to go." if remaining else advice
     session.notify(Sampled(message=message, device=session.device.id, feedback=code, remaining=remaining))
 

@@ -17,6 +17,7 @@ from bridge.client.interaction import PinOutcome, PinPrompt
 from bridge.client.reasons import PIN_LAST_ATTEMPTS, PIN_MALFORMED
 from bridge.client.selection.touch import choose
 from bridge.client.session import Session
+from bridge.ctap.replies import count
 from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError
 from transports.deadline import Deadline
@@ -56,7 +57,7 @@ def pin_retries(session: Session) -> tuple[int, bool]:
     retries, needs_power_cycle = client_pin(session).get_pin_retries()
     # A card's own count of wrong PINs is lost whenever its reader cuts the power, so we count too.
     tap_is_spent = session.over_nfc and session.candidate.key.wrong_pins >= _WRONG_PINS_PER_TAP
-    return retries, bool(needs_power_cycle) or tap_is_spent
+    return count(retries, "PIN attempts"), bool(needs_power_cycle) or tap_is_spent
 
 
 def with_pin(session: Session, attempt: Callable[[ClientPin, str], T]) -> T:

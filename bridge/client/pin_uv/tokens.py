@@ -17,6 +17,7 @@ from bridge.client.reasons import PIN_CHANGE_REQUIRED, PIN_NOT_SET, UV_UNSUPPORT
 from bridge.client.selection.touch import choose
 from bridge.client.session import Purpose, Session
 from bridge.ctap.names import Permission
+from bridge.ctap.replies import count
 from bridge.ctap.requests import PinUvAuth
 from bridge.ctap.status import ERR
 from bridge.wire.errors import BridgeError
@@ -195,7 +196,7 @@ def _by_built_in(session: Session, permissions: Permission, rp_id: str | None) -
 
 def uv_retries(key: ClientPin) -> int | None:
     try:
-        return key.get_uv_retries()
+        return count(key.get_uv_retries(), "fingerprint attempts")
     except CtapError:  # CTAP 2.0 has no such command.
         return None
 
