@@ -11,9 +11,7 @@ from msgspec.structs import replace
 
 from bridge.client.credential import AuthenticationCredential, RegistrationCredential
 from bridge.client.interaction import Notice
-from bridge.client.options import (
-    RegistrationOptions,
-)
+from bridge.client.options import RegistrationOptions
 from bridge.client.webauthn.ceremonies import Authentication, Registration, WebAuthnClient
 from bridge.client.webauthn.registration import strip_attestation
 from bridge.service.acceptance import KnownCredential, accept_assertion, accept_registration

@@ -23,11 +23,7 @@ from bridge.lab.needs import (
     setting,
 )
 from bridge.lab.outcome import expect, skip_unless
-from bridge.lab.protocol.admin import (
-    config_token,
-    configure,
-    set_pin_policy,
-)
+from bridge.lab.protocol.admin import config_token, configure, set_pin_policy
 from bridge.lab.protocol.client_pin import (
     Changes,
     change_pin,

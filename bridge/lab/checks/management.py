@@ -25,13 +25,7 @@ from bridge.lab.needs import (
     WITH_PIN,
 )
 from bridge.lab.outcome import expect, skip_unless
-from bridge.lab.protocol.admin import (
-    count_passkeys,
-    list_passkeys,
-    list_rps,
-    manage,
-    management_token,
-)
+from bridge.lab.protocol.admin import count_passkeys, list_passkeys, list_rps, manage, management_token
 from bridge.lab.protocol.ceremonies import rp_id_hash
 from bridge.lab.protocol.client_pin import forged_token, get_token
 

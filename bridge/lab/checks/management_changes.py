@@ -33,13 +33,7 @@ from bridge.lab.needs import (
     member,
 )
 from bridge.lab.outcome import expect, require_feature
-from bridge.lab.protocol.admin import (
-    count_passkeys,
-    list_passkeys,
-    list_rps,
-    manage,
-    management_token,
-)
+from bridge.lab.protocol.admin import count_passkeys, list_passkeys, list_rps, manage, management_token
 from bridge.lab.protocol.ceremonies import (
     ABSENT,
     Registration,

@@ -4,20 +4,11 @@ from __future__ import annotations
 
 import os
 
-from bridge.ctap.names import (
-    GetAssertionReply,
-    MakeCredential,
-    MakeCredentialReply,
-)
+from bridge.ctap.names import GetAssertionReply, MakeCredential, MakeCredentialReply
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, fixture
 from bridge.lab.ctap import RP_SUFFIX
-from bridge.lab.needs import (
-    CTAP2,
-    MAY_WAIT,
-    PASSKEYS,
-    extension,
-)
+from bridge.lab.needs import CTAP2, MAY_WAIT, PASSKEYS, extension
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol import hmac_secret
 from bridge.lab.protocol.ceremonies import (
@@ -29,9 +20,7 @@ from bridge.lab.protocol.ceremonies import (
     register_with,
     sign,
 )
-from bridge.lab.protocol.client_pin import (
-    agree,
-)
+from bridge.lab.protocol.client_pin import agree
 
 group = Group("passkeys", "Discoverable credentials", (CTAP2, PASSKEYS, MAY_WAIT))
 

@@ -4,20 +4,12 @@ from __future__ import annotations
 
 import os
 
-from bridge.ctap.names import (
-    GetAssertionReply,
-)
+from bridge.ctap.names import GetAssertionReply
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group, Need
 from bridge.lab.ctap import RP_SUFFIX, status_name
-from bridge.lab.needs import (
-    CTAP2,
-    MAY_WAIT,
-    OVERSIZED,
-    PASSKEYS,
-    UNUSUAL,
-)
+from bridge.lab.needs import CTAP2, MAY_WAIT, OVERSIZED, PASSKEYS, UNUSUAL
 from bridge.lab.outcome import expect, skip_unless
 from bridge.lab.protocol.ceremonies import (
     UNPROTECTED,

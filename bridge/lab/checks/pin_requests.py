@@ -5,37 +5,15 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from bridge.ctap.names import (
-    ClientPin,
-    Command,
-)
+from bridge.ctap.names import ClientPin, Command
 from bridge.ctap.status import ERR
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.ctap import Reply, spelled
 from bridge.lab.fixtures import signer
-from bridge.lab.needs import (
-    BLANK,
-    CLIENT_PIN,
-    CTAP2,
-    MALFORMED,
-    MAY_WAIT,
-    PIN_FOR_CEREMONIES,
-    WITH_PIN,
-)
-from bridge.lab.protocol.ceremonies import (
-    Registration,
-    get,
-    make,
-)
-from bridge.lab.protocol.client_pin import (
-    change_pin,
-    current_pin,
-    get_token,
-    lab_pin,
-    set_pin,
-    try_pin,
-)
+from bridge.lab.needs import BLANK, CLIENT_PIN, CTAP2, MALFORMED, MAY_WAIT, PIN_FOR_CEREMONIES, WITH_PIN
+from bridge.lab.protocol.ceremonies import Registration, get, make
+from bridge.lab.protocol.client_pin import change_pin, current_pin, get_token, lab_pin, set_pin, try_pin
 from bridge.lab.protocol.wrong_types import refuses_wrong_types, survives_wrong_types
 
 group = Group("pin", "PIN protocols", needs=(CTAP2, CLIENT_PIN, MALFORMED, MAY_WAIT))

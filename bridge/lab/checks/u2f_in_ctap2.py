@@ -2,24 +2,14 @@
 
 from __future__ import annotations
 
-from bridge.ctap.names import (
-    GetAssertion,
-)
+from bridge.ctap.names import GetAssertion
 from bridge.lab.bench.key import KeyUnderTest
 from bridge.lab.check import Group
 from bridge.lab.fixtures import credential, u2f_credential
-from bridge.lab.needs import (
-    CTAP2,
-    U2F,
-    UV_OPTIONAL,
-)
+from bridge.lab.needs import CTAP2, U2F, UV_OPTIONAL
 from bridge.lab.outcome import expect, require_feature
 from bridge.lab.protocol import u2f
-from bridge.lab.protocol.ceremonies import (
-    Registration,
-    descriptor,
-    sign,
-)
+from bridge.lab.protocol.ceremonies import Registration, descriptor, sign
 from bridge.verify.algorithms import ES256
 
 group = Group("u2f", "U2F", needs=(U2F, CTAP2, UV_OPTIONAL))

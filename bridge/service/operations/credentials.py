@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from bridge.client.options import (
-    CreationOptions,
-    RequestOptions,
-)
+from bridge.client.options import CreationOptions, RequestOptions
 from bridge.client.webauthn.scope import Scope, check_scope, in_frame
 from bridge.service.acceptance import KnownCredential
 from bridge.service.access.ceremonies import (

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from bridge.client.options import (
-    RawCreationOptions,
-    RawRequestOptions,
-)
+from bridge.client.options import RawCreationOptions, RawRequestOptions
 from bridge.client.webauthn.scope import check_raw_scope
 from bridge.service.acceptance import KnownCredential
 from bridge.service.access.policy import Grant

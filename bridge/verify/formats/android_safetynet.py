@@ -10,11 +10,7 @@ from asn1crypto import x509
 from bridge.verify import base64url, caveats, rules, strict_json
 from bridge.verify.algorithms import ALGORITHMS, Algorithm
 from bridge.verify.formats.asn1 import reading_asn1
-from bridge.verify.formats.certificate import (
-    SUBJECT_ALTERNATIVE_NAME,
-    Certificate,
-    read_chain,
-)
+from bridge.verify.formats.certificate import SUBJECT_ALTERNATIVE_NAME, Certificate, read_chain
 from bridge.verify.formats.statement import Attested, check_signature, read_statement
 from bridge.verify.formats.x509 import COMMON_NAME
 from bridge.verify.results import Attestation, AttestationType

@@ -16,17 +16,7 @@ from bridge.verify.credential_json import Assertion
 from bridge.verify.registration import verify_raw_registration, verify_registration
 from bridge.virtual.authenticator import Quirk, profiles
 from bridge.wire.codec import convert, to_json
-from tests.client.bench import (
-    ORIGIN,
-    PIN,
-    RP_ID,
-    Person,
-    b64,
-    creation,
-    refused,
-    request,
-    unchanged,
-)
+from tests.client.bench import ORIGIN, PIN, RP_ID, Person, b64, creation, refused, request, unchanged
 
 
 def sent(key, command):

@@ -9,13 +9,7 @@ from bridge.ctap.names import GetAssertion, GetAssertionReply, MakeCredential, M
 from bridge.virtual.authenticator import attestation
 from bridge.virtual.keys import SigningKey
 from bridge.wire.codec import Binary
-from tests.lab.ceremony_mutations import (
-    GET,
-    MAKE,
-    after_power_cycle,
-    rebuild,
-    stored,
-)
+from tests.lab.ceremony_mutations import GET, MAKE, after_power_cycle, rebuild, stored
 from tests.lab.defect import defect
 from tests.lab.mutations import on
 

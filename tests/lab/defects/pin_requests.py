@@ -1,8 +1,6 @@
 from bridge.ctap.names import ClientPin, Command, PinSubcommand
 from bridge.ctap.status import ERR
-from tests.lab.ceremony_mutations import (
-    requests,
-)
+from tests.lab.ceremony_mutations import requests
 from tests.lab.defect import defect
 from tests.lab.mutations import jams_on_wrong_type, on
 

@@ -2,9 +2,7 @@ from bridge.ctap.names import GetAssertion
 from bridge.ctap.status import ERR
 from bridge.lab.protocol import u2f
 from bridge.lab.protocol.client_pin import flipped
-from tests.lab.ceremony_mutations import (
-    GET,
-)
+from tests.lab.ceremony_mutations import GET
 from tests.lab.defect import defect
 from tests.lab.mutations import on, on_u2f
 

@@ -6,9 +6,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from fido2 import cbor
 from fido2.ctap2.pin import PinProtocolV1, PinProtocolV2
 
-from bridge.virtual.authenticator import (
-    profiles,
-)
+from bridge.virtual.authenticator import profiles
 from bridge.virtual.authenticator.encoding import Members
 from bridge.virtual.authenticator.pin_protocol import KeyAgreement
 from tests import vectors

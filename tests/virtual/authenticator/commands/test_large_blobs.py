@@ -4,13 +4,7 @@ import os
 import pytest
 from fido2.ctap2 import LargeBlobs
 
-from tests.virtual.authenticator.platform import (
-    ERR,
-    PERMISSION,
-    PIN,
-    Platform,
-    refused,
-)
+from tests.virtual.authenticator.platform import ERR, PERMISSION, PIN, Platform, refused
 
 ARRAY = b"\x81\x01" + hashlib.sha256(b"\x81\x01").digest()[:16]
 
