@@ -15,6 +15,7 @@ import pytest
 import requests
 import schemathesis
 from hypothesis import HealthCheck, settings
+from schemathesis.core import NotSet
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
 from urllib3 import HTTPConnectionPool
 from urllib3.connection import HTTPConnection
@@ -31,6 +32,7 @@ CONFIG = {
     "client": {"related_origins": False},
 }
 ENDLESS = [PREFIX + operation.path for operation in catalog() if operation.streams]
+ENROLLING = (f"{PREFIX}/enrollments", f"{PREFIX}/enrollments/whose")
 
 schema = schemathesis.openapi.from_dict(json.loads(json.dumps(openapi.document()))).exclude(path=ENDLESS)
 
@@ -103,6 +105,10 @@ def _aim(case, mirror):
     """Made-up text is never a key, and seldom an origin. Point most requests past those checks."""
     if case.path.startswith(PREFIX + "/devices/{id}"):
         case.path_parameters = {"id": "virtual"}
+    if case.method == "POST" and case.path in ENROLLING and isinstance(case.body, dict | NotSet):
+        # Unless a virtual key is named, these wait for a real one.
+        given = case.body if isinstance(case.body, dict) else {}
+        case.body, case.media_type = given | {"device": "virtual", "skipVirtual": False}, "application/json"
     if not isinstance(body := case.body, dict):
         return
     aims = {"device": "virtual", "confirm": "virtual", "url": mirror + quote(ascii(body.get("url")))}
@@ -111,7 +117,7 @@ def _aim(case, mirror):
         if isinstance(options := body.get("publicKey"), dict) and case.path == f"{PREFIX}/credentials/create":
             options |= creation_options()  # The required members. The optional ones stay as they were made.
     body |= {name: value for name, value in aims.items() if isinstance(body.get(name), str)}
-    if isinstance(body.get("publicKey"), dict) or case.path == f"{PREFIX}/enrollments":
+    if isinstance(body.get("publicKey"), dict):
         body["device"] = "virtual"  # A ceremony that names no key waits for one that suits it.
 
 

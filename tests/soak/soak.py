@@ -21,7 +21,8 @@ CREDENTIALS_EACH = 2
 CALM_TIMEOUT = 20  # Seconds. Less than a virtual key waits for a touch, so one that was left busy fails.
 SETTLING_SECONDS = 15
 PCSCD_NOTICES = 1.5  # Seconds. It looks every 0.4 s, and until then lists a card that has been lifted.
-# The store's pool keeps up to five connections, each with the database and its log open.
+# The store's pool keeps up to five connections, each with the database and its log open. Of each further
+# connection that a busy moment needs, SQLite keeps one descriptor for the next.
 STORE_DESCRIPTORS = 10
 NEVER = {"internal_error", "daemon_unreachable", "sign_count_not_increased"}
 ERRORS_PAGE = Path(__file__).parents[2] / "docs/errors.md"
@@ -117,7 +118,7 @@ class Soak:
             "memory": usage.megabytes - first.megabytes - self.plan.most_growth,
             # The pool of request threads keeps its largest size, which callers who hang up can raise.
             "threads": usage.threads - first.threads - self.plan.callers // 2,
-            "descriptors": usage.descriptors - first.descriptors - STORE_DESCRIPTORS,
+            "descriptors": usage.descriptors - first.descriptors - STORE_DESCRIPTORS - self.plan.callers // 2,
         }
         return [name for name, amount in excess.items() if amount > 0]
 
