@@ -147,6 +147,7 @@ FOLLOWERS = {
         "passkeys.next-ends passkeys.same-user-at-other-rp passkeys.survive-power-cycle "
         "protect.all-discoverable-when-verified"
     ),
+    "passkeys.same-user-at-other-rp": "passkeys.survive-power-cycle",
     "passkeys.signatures": "passkeys.next-follows-latest-request",
     "passkeys.replaces-same-user": "passkeys.replaced-id-is-dead",
     "passkeys.next-ends": "passkeys.next-expires",

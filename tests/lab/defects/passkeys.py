@@ -53,7 +53,8 @@ def files_as_oldest(new, held):
 
 
 def replaces_at_any_rp(new, held):
-    held[:] = [each for each in held if each is new or each.account.user_id != new.account.user_id]
+    same_user = [each for each in held if each.account and each.account.user_id == new.account.user_id]
+    held[:] = [each for each in held if each is new or each not in same_user]
 
 
 @on(GET, NEXT)
