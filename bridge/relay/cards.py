@@ -6,18 +6,19 @@ import logging
 import math
 import threading
 from collections.abc import Callable, Container
-from contextlib import suppress
 from weakref import WeakSet
 
 from bridge.relay.card import Card
 from transports.deadline import Deadline
 from transports.device import Device
-from transports.errors import Cancelled, CardReset, TransportError
+from transports.errors import Cancelled, CardReset, DeviceGone, ProtocolError, ReaderFailed, TransportError
 from transports.monitor import Change, Monitor, matches
 from transports.nfc.device import NfcDevice
 from transports.waiting import wait_until
 
 IDENTIFY_SECONDS = 120.0  # A ceremony of the daemon may have the card first.
+_IDENTIFY_RETRIES = 2
+_LIFT_NOTICED_SECONDS = 0.6  # pcscd looks every 0.4 s.
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +39,7 @@ class Cards:
             if change is Change.REMOVED:
                 self.remove(device)
             elif isinstance(device, NfcDevice) and (spec is None or matches(spec, device.info)):
-                with self._changed:
-                    stay = self._stays[device] = Deadline(math.inf)
-                threading.Thread(target=self._attend, args=[device, stay], name="card", daemon=True).start()
+                self._welcome(device)
 
         self._unsubscribe = monitor.subscribe(listen, replay=True)
 
@@ -55,8 +54,14 @@ class Cards:
                 deadline.check()
             return candidates()[-1]
 
+    def lose(self, device: NfcDevice) -> None:
+        """A command found the card gone. If it only slipped, pcscd will announce neither lift nor tap."""
+        with self._changed:
+            if device in self._stays:
+                self.remove(device)
+                self._welcome(device, pause=_LIFT_NOTICED_SECONDS)
+
     def remove(self, device: Device) -> None:
-        """A command can learn of a lift before pcscd announces it."""
         with self._changed:
             stay = self._stays.pop(device, None)
             others = tuple(card for card in self.present if card.device is not device)
@@ -76,9 +81,14 @@ class Cards:
         for card in cards:
             card.release()
 
-    def _attend(self, device: NfcDevice, stay: Deadline) -> None:
+    def _welcome(self, device: NfcDevice, pause: float = 0) -> None:
+        with self._changed:
+            stay = self._stays[device] = Deadline(math.inf)
+        threading.Thread(target=self._attend, args=[device, stay, pause], name="card", daemon=True).start()
+
+    def _attend(self, device: NfcDevice, stay: Deadline, pause: float) -> None:
         """Runs for as long as the card stays, so that the monitor's thread never waits for it."""
-        if not (card := _identify(device, stay)):
+        if not (card := _identify(device, stay, pause)):
             return
         lifted = threading.Event()
         with self._changed:
@@ -95,11 +105,17 @@ class Cards:
         card.release()
 
 
-def _identify(device: NfcDevice, stay: Deadline) -> Card | None:
+def _identify(device: NfcDevice, stay: Deadline, pause: float) -> Card | None:
     try:
         with stay.within(IDENTIFY_SECONDS) as deadline:
-            with suppress(CardReset):  # Other programs greet a new card too, and some reset it.
-                return Card(device, deadline)
+            deadline.sleep(pause)
+            for _ in range(_IDENTIFY_RETRIES):
+                try:
+                    return Card(device, deadline)
+                except CardReset:  # Other programs greet a new card too, and some reset it.
+                    pass
+                except (DeviceGone, ProtocolError, ReaderFailed):  # It may be at the edge of the field.
+                    deadline.sleep(_LIFT_NOTICED_SECONDS)
             return Card(device, deadline)
     except Cancelled:
         return None

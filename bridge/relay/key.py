@@ -170,7 +170,7 @@ class RelayKey:
                     card.has_wrong_pins = had_wrong_pins and reply[0] != ERR.SUCCESS
         except DeviceGone as loss:
             if not isinstance(loss, CardReset):
-                self._cards.remove(card.device)
+                self._cards.lose(card.device)
             if sent:
                 raise
             deadline.sleep(RESET_PAUSE_SECONDS)
