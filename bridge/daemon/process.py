@@ -58,7 +58,7 @@ def _spare_the_collector() -> None:
     """Exempt what is loaded by now, and collect less often: a few requests pass the usual threshold."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(_NEW_OBJECTS)
+    gc.set_threshold(_NEW_OBJECTS, 1, 1)  # The older generations are small now, and need not wait.
 
 
 async def _serve(bridge: Bridge, listener: socket.socket, load_config: Callable[[], Config]) -> None:
