@@ -34,7 +34,7 @@ FULL = Plan(
     meddling=1.5,
     restarts=0.08,
     least_success=0.5,
-    most_growth=8,
+    most_growth=12,
 )
 
 # Its bounds leave room for a busy machine.

@@ -1,7 +1,9 @@
 """The installed relay, which presents the card on one reader to the daemon as a key on a socket."""
 
+import json
 import os
 import subprocess
+from collections import Counter
 
 from tests.rigs.daemon import COMMAND
 from tests.rigs.pcscd import READERS
@@ -18,6 +20,14 @@ class Relay:
         environment = os.environ | {"XDG_CONFIG_HOME": str(folder / "no-config")}
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stderr=log, env=environment)
+
+    def refusals(self):
+        """Why each card was not relayed, and whether the last one was among them."""
+        lines = [
+            json.loads(line) for line in self.log.read_text().splitlines() if '"message": "card ' in line
+        ]
+        reasons = [line.get("reason") for line in lines]
+        return Counter(filter(None, reasons)), bool(reasons and reasons[-1])
 
     def close(self):
         self.process.kill()

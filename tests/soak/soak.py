@@ -100,9 +100,20 @@ class Soak:
         self.hand.plug_all()
         time.sleep(PCSCD_NOTICES)
         eventually(all_listed)
+        if (relay := self.programs["relay"]).refusals()[1]:  # A spoilt answer said that it is no FIDO card.
+            self.weather.count("card taken for another kind")
+            port = next(key.port for key in self.keys if key.spec == relay.spec)
+            port.unplug()
+            time.sleep(PCSCD_NOTICES)
+            port.plug()
         for key in self.keys:
             outcome = ceremony(key, "streams", CALM_TIMEOUT)
-            assert outcome.ending == "ok", f"A key does not serve in calm weather: {outcome}"
+            assert outcome.ending == "ok", (
+                f"A key does not serve in calm weather: {outcome}\n{self._relay_log()}"
+            )
+
+    def _relay_log(self):
+        return "".join(self.programs["relay"].log.read_text().splitlines(keepends=True)[-8:])
 
     def _measure(self):
         end = time.monotonic() + SETTLING_SECONDS
@@ -166,6 +177,7 @@ class Soak:
             [
                 f"\nSeed {self.plan.seed}: {len(self.outcomes):,} ceremonies in {self.seconds:.0f} s",
                 f"Faults: {tally(self.weather.faults)}",
+                f"Cards not relayed: {tally(self.programs['relay'].refusals()[0])}",
                 f"Endings: {tally(Counter(outcome.ending for outcome in self.outcomes))}",
                 f"Success on each key: {', '.join(f'{self._success(key):.0%}' for key in self.keys)}",
                 f"Latest ending: {latest.overrun:.2f} s after its timeout ({latest.ending})",
