@@ -1,5 +1,6 @@
 """A pseudo-terminal, and a person who reads it and types."""
 
+import codecs
 import os
 import select
 import subprocess
@@ -15,6 +16,7 @@ class Screen:
         self.path = os.ttyname(self._slave)
         self.shown = ""
         self._read_to = 0
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")  # A read may end inside a character.
 
     def __enter__(self):
         return self
@@ -27,7 +29,7 @@ class Screen:
         """What has appeared since the last wait, up to and including `text`."""
         while (found := self.shown.find(text, self._read_to)) < 0:
             assert select.select([self._master], [], [], seconds)[0], f"no {text!r} in {self.shown!r}"
-            self.shown += os.read(self._master, 4096).decode(errors="replace")
+            self.shown += self._decoder.decode(os.read(self._master, 4096))
         start, self._read_to = self._read_to, found + len(text)
         return self.shown[start : self._read_to]
 
