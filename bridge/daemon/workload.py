@@ -70,9 +70,8 @@ class Workload:
         """The end of `work` now gives back what is `held`. `then` follows that, on the event loop."""
         loop, future = asyncio.get_running_loop(), self._threads.submit(work)
         give_back = held.pop_all().close
-        once = [
-            then
-        ]  # The future keeps its callbacks, and `then` may keep the future: a cycle, with the body.
+        # The future keeps its callbacks, and `then` may keep the future. That cycle would keep the body.
+        once = [then]
 
         def end(done: Future[T]) -> None:
             give_back()
