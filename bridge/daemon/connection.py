@@ -77,10 +77,8 @@ class Connection(web.RequestHandler):
         for watch in (self._unread, self._hang_up):
             if watch:
                 watch.close()
-        if who := self._counted_as:
-            self._census[who] -= 1
-            if not self._census[who]:
-                del self._census[who]
+        if self._counted_as:
+            self._census -= Counter([self._counted_as])
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:

@@ -30,9 +30,7 @@ class Quota:
             del self._waiting[given]
 
     def give_back(self, who: object, amount: int) -> None:
-        self._held[who] -= amount
-        if not self._held[who]:
-            del self._held[who]
+        self._held -= Counter({who: amount})
         for given, wanted in self._waiting.items():
             if not given.done() and self.try_take(*wanted):
                 given.set_result(None)

@@ -33,6 +33,4 @@ class Pending:
             yield
         finally:
             with self._lock:
-                self._counts[caller.identity] -= 1
-                if not self._counts[caller.identity]:
-                    del self._counts[caller.identity]
+                self._counts -= Counter([caller.identity])
